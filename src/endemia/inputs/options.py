@@ -1,5 +1,6 @@
 """The options that settle what a table leaves open."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from endemia.errors import EndemiaError, suggest
@@ -9,6 +10,7 @@ _CHOICES = {
     "decimal": ("point", "comma"),
     "dates": ("day-first", "month-first"),
     "weeks": ("sunday", "iso"),
+    "covers": ("following", "preceding"),
 }
 
 
@@ -23,6 +25,9 @@ class TableOptions:
     dates: str | None = None
     weeks: str | None = None
     year: int | None = None
+    keep: Mapping[str, Sequence[str]] | None = None
+    tally: str | None = None
+    covers: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

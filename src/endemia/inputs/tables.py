@@ -3,7 +3,7 @@
 import csv
 import gc
 import io
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,6 +16,7 @@ from endemia.inputs.layout import find_body
 from endemia.inputs.names import fold
 from endemia.inputs.numerals import Floats, Numerals, Stored, is_number, number_text, shared_mark
 from endemia.inputs.options import TableOptions
+from endemia.inputs.receipts import Receipt, issue
 from endemia.inputs.sheets import is_workbook, read_sheet
 from endemia.inputs.text import decode, read_bytes, spreadsheet_text
 from endemia.inputs.totals import remove_totals
@@ -35,6 +36,7 @@ class Table:
     columns: tuple[str, ...]
     cells: Mapping[str, Numerals] = field(repr=False)
     locate: Callable[[int | None, str | None], Where] = field(repr=False)
+    receipt: Receipt = field(repr=False)
     options: TableOptions = _NO_OPTIONS
     notes: tuple[str, ...] = ()
     titles: tuple[str, ...] = ()
@@ -84,6 +86,10 @@ class Table:
     def where(self, row: int | None, column: str | None = None) -> Where:
         """Where a row (counted from 0; None for the header) or a cell is written."""
         return self.locate(None if row is None else int(row), column and self.column(column))
+
+    def leave_out(self, rows: Iterable[int], why: str, /, **blanks: str | float) -> None:
+        """Put rows, counted from 0, on the receipt as not used."""
+        self.receipt.leave_out((self.where(row).line or 0 for row in rows), why, **blanks)
 
     def to_csv(self) -> str:
         out = io.StringIO()
@@ -157,6 +163,7 @@ def read_table(
         tuple(name for name in names if name not in parts.total_columns),
         parts.columns,
         locate,
+        issue(Receipt(file, [locate(row, None).line or 0 for row in range(len(parts.rows))])),
         options,
         (*grid.notes, *body.notes, *parts.notes),
         tuple(body.titles),
@@ -187,4 +194,4 @@ def table_from_rows(rows: Sequence[Mapping[str, str]], wheres: Sequence[Where]) 
     def locate(row: int | None, column: str | None) -> Where:
         return wheres[row or 0] if wheres else Where("the study")
 
-    return Table(names, cells, locate, TableOptions(decimal="point"))
+    return Table(names, cells, locate, Receipt("", []), TableOptions(decimal="point"))

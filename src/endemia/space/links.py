@@ -11,7 +11,8 @@ from endemia.expressions.graph import Array, Axis, Domain, Index, Integers
 from endemia.inputs.matrices import Entries, read_matrix
 from endemia.inputs.tables import Table
 from endemia.space import mobility
-from endemia.space.layout import Roster, Space
+from endemia.space.layout import Space
+from endemia.space.rosters import Roster
 from endemia.study.clock import number
 from endemia.study.schema import Link
 
@@ -75,9 +76,9 @@ class Matrix:
         return cls(roster, keys, values[first])
 
 
-def read_link(link: Link, space: Space) -> Matrix:
+def read_link(name: str, link: Link, space: Space) -> Matrix:
     assert link.file is not None
-    table = link.table(link.file)
+    table = link.table(link.file, f"links.{name}")
     entries = read_matrix(table, link.column, link.at("column" if link.column else "file"))
     limits.LINKS.check(len(entries.values), link.file.where)
     roster = _joined(link, entries, space)

@@ -101,14 +101,16 @@ def _arrow(value: Any) -> Arrow:
     return Arrow(sources, target, bool(listed), text.where)
 
 
-def _flow(value: Any) -> tuple[Arrow, Expression]:
+def flow_entries(value: Any) -> Entries:
+    """`A -> B: rate`, or `A -> B: {rate: ...}`, as one mapping that holds the arrow too."""
     if not isinstance(value, Entries) or len(value) != 1:
         remedy = (
             "Write each flow on its own line as `- A -> B: rate`, with a space after the colon."
         )
         raise EndemiaError("value", "this is not a flow", value.where, remedy)
     [(arrow, rate)] = value.items()
-    return _arrow(arrow), _formula(rate)
+    entries = rate if isinstance(rate, Entries) else {"rate": rate}
+    return Entries.at({"->": arrow, **entries}, rate.where)
 
 
 def _labels(value: Any) -> dict[Text, str]:
@@ -135,7 +137,6 @@ def _region(value: Any) -> tuple[Text, ...] | Text:
 
 
 ArrowField = Annotated[Arrow, PlainValidator(_arrow, str)]
-FlowField = Annotated[tuple[Arrow, Expression], PlainValidator(_flow, dict[str, str | float])]
 Labels = Annotated[dict[Text, str], PlainValidator(_labels, list[str] | dict[str, str])]
 Row = Annotated[Entries, PlainValidator(_row, str | dict[str, str | float])]
 Region = Annotated[tuple[Text, ...] | Text, PlainValidator(_region, str | list[str | int])]

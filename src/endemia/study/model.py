@@ -27,6 +27,7 @@ class Flow:
     target: str | None
     rate: Expression
     each: bool  # the name `each` in the rate stands for the source
+    new_infection: bool | None = None  # as the study says; None leaves it to the usual rule
 
     def __str__(self) -> str:
         return f"{self.source or ''} -> {self.target or ''}".strip()
@@ -90,9 +91,9 @@ def resolve(layers: Layers, scenario: str = BASE, values: Mapping[str, Any] | No
     file = validate(layers.document)
     _check_names(file)
     flows = tuple(
-        Flow(source, target, rate, arrow.each)
-        for arrow, rate in file.flows
-        for source, target in _ends(arrow, file)
+        Flow(source, target, flow.rate, flow.arrow.each, flow.new_infection)
+        for flow in file.flows
+        for source, target in _ends(flow.arrow, file)
     )
     limits.FLOWS.check(len(flows), file.at("flows"))
     inherited = layers.key_depth.get("count", 0) < layers.key_depth.get("flows", 0)

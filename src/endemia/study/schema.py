@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    model_validator,
+)
+from pydantic.json_schema import SkipJsonSchema
 
 from endemia.errors import EndemiaError, Where, suggest
 from endemia.inputs.tables import Table, TableOptions, read_table
@@ -10,7 +19,6 @@ from endemia.study.document import Entries, Text
 from endemia.study.fields import (
     ArrowField,
     Flag,
-    FlowField,
     Formula,
     Labels,
     Name,
@@ -18,6 +26,7 @@ from endemia.study.fields import (
     Row,
     Whole,
     Word,
+    flow_entries,
     one_or_many,
     shorthand,
 )
@@ -25,6 +34,7 @@ from endemia.study.fields import (
 FORMAT = 1
 Pair = tuple[Formula, Formula]
 Names = Annotated[list[Name], one_or_many(str)]
+Words = Annotated[list[Word], one_or_many(str | float)]
 
 
 class Section(BaseModel):
@@ -43,7 +53,10 @@ class Section(BaseModel):
             if key not in known:
                 where = getattr(key, "where", value.where)
                 raise EndemiaError(
-                    "key", f"unknown key '{key}'", where, suggest(key, known, "keys")
+                    "key",
+                    f"unknown key '{key}'",
+                    where,
+                    suggest(key, filter(str.isidentifier, known), "keys"),
                 )
         section = handler({str(key): entry for key, entry in value.items() if entry != ""})
         section._entries = value
@@ -80,10 +93,18 @@ class Tabular(Section):
     dates: Literal["day-first", "month-first"] | None = None
     weeks: Literal["sunday", "iso"] | None = None
     year: Whole | None = None
+    keep: dict[Word, Words] | None = None
+    """Only the rows that have one of these values in each of these columns."""
+    tally: Word | None = None
+    """Each row is one case, and this names their number."""
+    covers: Literal["following", "preceding"] | None = None
+    """Whether a dated count is of the days from that date, or up to it."""
 
-    def table(self, file: Text) -> Table:
+    def table(self, file: Text, role: str) -> Table:
         options = {key: getattr(self, key) for key in Tabular.model_fields}
-        return read_table(file.path, TableOptions(**options), file.where)
+        table = read_table(file.path, TableOptions(**options), file.where)
+        table.receipt.role = role
+        return table
 
 
 class Time(Section):
@@ -118,11 +139,19 @@ class Parameter(Tabular):
         self.only_with("series", "column", "between", "repeat", *Tabular.model_fields)
 
 
+class Rate(Section):
+    arrow: SkipJsonSchema[ArrowField] = Field(alias="->")
+    rate: Formula
+    """In individuals per time unit."""
+    new_infection: Flag | None = None
+    """Whether R0 counts this flow as a new infection, if the usual rule is wrong for it."""
+
+
 class Groups(Tabular):
     file: Word | None = None
     rows: list[Row] | None = None
-    name: Word | None = None
-    """The column of names; else the one called name, else the first."""
+    name: Words | None = None
+    """The column of names, or several to be joined; else `name`, else the first."""
 
     def check(self) -> None:
         self.one_of("file", "rows")
@@ -211,7 +240,7 @@ class Map(Section):
 
 
 class Event(Section):
-    when: Annotated[list[Word], one_or_many(str | float)] | None = Field(None, alias="at")
+    when: Words | None = Field(None, alias="at")
     start: Word | None = Field(None, alias="from")
     until: Word | None = None
     every: Formula | None = None
@@ -243,8 +272,10 @@ class Data(Tabular):
     file: Word
     time: Word | None = None
     """The column of times, dates or weeks, if it is not found unaided; likewise place and group."""
-    place: Word | None = None
-    group: Word | None = None
+    place: Words | None = None
+    group: Words | None = None
+    name: Words | None = None
+    """The same as `place`, as it is spelt for a table of places."""
 
 
 class Fit(Section):
@@ -259,6 +290,7 @@ def _table_key(value: Any) -> str:
 
 
 _Table = str | list[Row]
+FlowField = Annotated[Rate, BeforeValidator(flow_entries, dict[str, str | float | Rate])]
 ParameterField = Annotated[Parameter, shorthand(Parameter, str | float, lambda _: "value")]
 
 

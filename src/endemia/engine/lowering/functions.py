@@ -11,7 +11,8 @@ from endemia.errors import EndemiaError, suggest
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Graph, Index, Node, upstream
 from endemia.expressions.tree import Expression, Term
-from endemia.space.layout import Roster, Space
+from endemia.space.layout import Space
+from endemia.space.rosters import Roster
 from endemia.study.clock import ARITHMETIC
 
 _PLAIN = {"if": 3, "mod": 2} | dict.fromkeys(

@@ -157,7 +157,9 @@ class Names:
             result = self.lower_on_links(link.value, scope, f"the link {name}")
         else:
             if name not in self._given:
-                self._given[name] = read_link(link, self.space) if link.file else self._model(link)
+                self._given[name] = (
+                    read_link(name, link, self.space) if link.file else self._model(link)
+                )
             matrix = self._given[name]
             assert isinstance(matrix, Matrix)
             pattern = self.patterns.of(matrix.roster, matrix.keys)

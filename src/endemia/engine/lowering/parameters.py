@@ -5,7 +5,8 @@ import numpy as np
 from endemia.errors import EndemiaError, Where, suggest, warn
 from endemia.expressions.graph import Graph, Node
 from endemia.inputs.dates import read_times
-from endemia.space.layout import Roster, Space
+from endemia.space.layout import Space
+from endemia.space.rosters import Roster
 from endemia.study.clock import Clock, number
 from endemia.study.model import Model
 from endemia.study.schema import Parameter
@@ -64,7 +65,7 @@ def column_node(graph: Graph, name: str, rosters: list[Roster], where: Where) ->
 def series_node(graph: Graph, name: str, parameter: Parameter, clock: Clock) -> Node:
     """A series holds its first value before its first row, and its last after its last."""
     assert parameter.series is not None
-    table = parameter.table(parameter.series)
+    table = parameter.table(parameter.series, f"parameters.{name}")
     if parameter.column:
         column = table.column(parameter.column, parameter.column.where)
     elif len(table.columns) == 2 or name in table.columns:

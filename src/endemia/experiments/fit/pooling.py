@@ -12,7 +12,7 @@ from endemia.engine.lowering.functions import Functions
 from endemia.errors import EndemiaError
 from endemia.expressions.graph import Axis, Index, Node, upstream
 from endemia.expressions.tree import Expression
-from endemia.space.layout import Roster
+from endemia.space.rosters import Roster
 
 
 class Pooling:

@@ -44,10 +44,10 @@ class Rows:
 
 def read_data(section: Fit, clock: Clock, space: Space) -> tuple[Table, dict[str, Cases]]:
     data = section.data
-    table = data.table(data.file)
+    table = data.table(data.file, "fit.data")
     places, groups = (roster.index if roster else None for roster in (space.places, space.groups))
     names, where = list(section.observe), section.at("observe")
-    keys = data.time, data.place, data.group
+    keys = data.time, *(key[0] if key else None for key in (data.place or data.name, data.group))
     return table, read_cases(table, names, clock.calendar, places, groups, where, *keys)
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, warn
 from endemia.expressions.graph import Array, Index, upstream
-from endemia.space.layout import Roster
 from endemia.space.maps.projection import Projection
+from endemia.space.rosters import Roster
 from endemia.study.document import Text
 
 if TYPE_CHECKING:

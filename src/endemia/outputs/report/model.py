@@ -13,7 +13,8 @@ from endemia.outputs.language import MISSING, Language, phrase
 from endemia.outputs.notation import definitions, derivatives
 from endemia.outputs.report.blocks import Block, Equations, Heading, Paragraph, Table
 from endemia.outputs.report.mathematics import Mathematics
-from endemia.space.layout import Roster, Space
+from endemia.space.layout import Space
+from endemia.space.rosters import Roster
 from endemia.study.clock import number
 from endemia.study.document import Text
 from endemia.study.model import Model

@@ -9,7 +9,12 @@ if TYPE_CHECKING:
 
 
 def analyze(
-    system: "System", *, parameters: Sequence[str] = (), brief: bool = False, seconds: float = 20
+    system: "System",
+    *,
+    parameters: Sequence[str] = (),
+    brief: bool = False,
+    seconds: float = 20,
+    at: float | None = None,
 ) -> "Analysis":
     """Derive what can be derived from one scenario.
 

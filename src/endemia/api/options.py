@@ -3,11 +3,14 @@
 import numbers
 import secrets
 from collections.abc import Collection
+from datetime import date
 from pathlib import Path
 from typing import Any
 
-from endemia.errors import EndemiaError
+from endemia.errors import EndemiaError, Where
 from endemia.outputs.folder import check_writable
+from endemia.study.clock import Clock, number
+from endemia.study.document import Text
 
 LANGUAGES = ("en", "pt", "es")
 FIGURE_FORMATS = ("pdf", "svg", "png")
@@ -37,6 +40,19 @@ def settle_seed(seed: int | None) -> int:
     if not (isinstance(seed, numbers.Integral) and 0 <= seed < 2**32 - 1):
         raise EndemiaError("option", f"a seed is a whole number from 0 to 4e9, not {seed}")
     return int(seed)
+
+
+def moment(clock: Clock, at: float | str | date | None) -> float | None:
+    """A time or a date within the run, in model time."""
+    if at is None:
+        return None
+    t = number(clock.moment(Text.at(str(at), Where(f"--at {at}"))))
+    if not clock.start <= t <= clock.end:
+        ends = (clock.start, clock.end)
+        span = (str(clock.calendar.date(e)) if clock.calendar.dated else f"{e:g}" for e in ends)
+        remedy = "Choose a time from {} to {}, or widen `time`.".format(*span)
+        raise EndemiaError("option", f"the time {at} lies outside the run", None, remedy)
+    return t
 
 
 def output_folder(out: str | Path | None) -> Path | None:

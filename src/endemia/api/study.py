@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from endemia.api import options
 from endemia.api.scenarios import Scenarios
 from endemia.outputs.equations import describe
 
@@ -90,15 +92,22 @@ class Study:
         set: Mapping[str, Any] | None = None,
         parameters: Sequence[str] = (),
         seconds: float = 20,
+        at: float | str | date | None = None,
     ) -> "Analysis":
         """R0, equilibria, stability and more.
 
         `parameters` are the one or two to draw bifurcations in; `seconds` limits symbolic work.
+        With `at`, a time or a date, parameters are as events and series have them then.
         """
         from endemia.analysis import analyze
 
         system = self._scenarios.system(scenario, set)
-        return analyze(system, parameters=parameters, seconds=seconds)
+        return analyze(
+            system,
+            parameters=parameters,
+            seconds=seconds,
+            at=options.moment(system.model.clock, at),
+        )
 
     def sweep(
         self,

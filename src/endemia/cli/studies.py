@@ -68,6 +68,9 @@ def analyze(
         list[str] | None, Option(metavar="NAME", help="Draw bifurcations in this; up to two.")
     ] = None,
     seconds: Annotated[float, Option(help="The time limit of symbolic work.")] = 20,
+    at: Annotated[
+        str | None, Option(metavar="TIME", help="With the parameters of this time or date.")
+    ] = None,
 ) -> None:
     """Derive R0, equilibria, stability, elasticities and more."""
     from endemia.outputs.analysis_latex import analysis_latex
@@ -78,7 +81,7 @@ def analyze(
     scenarios, values = Scenarios(study), a.assignments(set_)
     found = {
         name: Study(scenarios).analyze(
-            scenario=name, set=values, parameters=parameter or (), seconds=seconds
+            scenario=name, set=values, parameters=parameter or (), seconds=seconds, at=at
         )
         for name in scenarios.chosen(scenario or "base")
     }

@@ -226,3 +226,11 @@ def test_an_archive_that_unpacks_too_far_is_refused(tmp_path):
 def test_a_few_long_rows_cannot_pad_a_table_past_the_limit(tmp_path):
     content = ",".join(f"c{i}" for i in range(5000)) + "\n" + "a,1\n" * 5000
     assert refusal(read, tmp_path, content).code == "limit"
+
+
+def test_joined_columns(tmp_path):
+    table = read(tmp_path, "uf,code,town\n11,15,Alta\n11,10023,Baixa\n")
+    joined, name = table.joined(["UF", "code", "town"])
+    assert joined.text(name) == ("1100015 Alta", "1110023 Baixa")
+    assert (joined.columns, joined.where(1, name).line) == (table.columns, 3)
+    assert table.joined(["Town"]) == (table, "town")

@@ -36,6 +36,20 @@ def fold(name: str) -> str:
     return _FILLER.sub(between_digits, text)
 
 
+def join_names(columns: Sequence[Sequence[str]]) -> list[str]:
+    """Names from their parts. Digits run together, as 11 and 00015 are the code 1100015."""
+    names, after_code = [""] * len(columns[0]), False
+    for cells in columns:
+        is_code = "".join(cells).isdecimal()
+        # A spreadsheet drops leading zeros, without which 1, 11 and 11, 1 would be one code.
+        width = max(map(len, cells)) if is_code else 0
+        gap = "" if is_code and after_code else " "
+        pairs = zip(names, cells, strict=True)
+        names = [f"{name}{gap}{cell.zfill(width)}" if cell else name for name, cell in pairs]
+        after_code = is_code
+    return [name.strip() for name in names]
+
+
 def _code_and_name(name: str) -> tuple[str, str]:
     """The two halves of '420005 ABDON BATISTA'; either may be empty."""
     text = plain(name).strip()

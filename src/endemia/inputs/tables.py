@@ -5,7 +5,7 @@ import gc
 import io
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from endemia.errors import EndemiaError, Where, suggest
 from endemia.inputs.decimals import read_numbers
 from endemia.inputs.grids import split_text
 from endemia.inputs.layout import find_body
-from endemia.inputs.names import fold
+from endemia.inputs.names import fold, join_names
 from endemia.inputs.numerals import Floats, Numerals, Stored, is_number, number_text, shared_mark
 from endemia.inputs.options import TableOptions
 from endemia.inputs.receipts import Receipt, issue
@@ -86,6 +86,22 @@ class Table:
     def where(self, row: int | None, column: str | None = None) -> Where:
         """Where a row (counted from 0; None for the header) or a cell is written."""
         return self.locate(None if row is None else int(row), column and self.column(column))
+
+    def joined(self, columns: Sequence[str], where: Where | None = None) -> tuple["Table", str]:
+        """The table with these columns also joined into one, and the name of that column.
+
+        Like a Total column, it is not among `columns`. The two tables share one receipt.
+        """
+        parts = [self.column(name, getattr(name, "where", where)) for name in columns]
+        if len(parts) == 1:
+            return self, parts[0]
+        name = " + ".join(parts)
+
+        def locate(row: int | None, column: str | None) -> Where:
+            return self.locate(row, parts[0] if column == name else column)
+
+        cells = {**self.cells, name: Numerals(join_names([self.text(part) for part in parts]))}
+        return replace(self, cells=cells, locate=locate), name
 
     def leave_out(self, rows: Iterable[int], why: str, /, **blanks: str | float) -> None:
         """Put rows, counted from 0, on the receipt as not used."""

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import refusal, run, write
+from support import CASES, refusal, run, write
 
 import endemia
 
@@ -143,7 +143,13 @@ def test_a_date_is_never_read_as_arithmetic(moment):
 
 @pytest.mark.parametrize(
     ("event", "words"),
-    [({"from": 2025}, "outside the run"), ({"from": 0, "where": "X > 10"}, "not a trigger")],
+    [
+        ({"from": 2025}, "t = 2025, which is outside the run"),
+        ({"at": [-3, 5]}, "nothing at t = -3, which"),
+        ({"at": -10, "every": 30}, "nothing at t = -10, which"),
+        ({"from": -10, "until": 0}, "nothing at t = -10, which"),
+        ({"from": 0, "where": "X > 10"}, "not a trigger"),
+    ],
 )
 def test_an_event_that_does_nothing_is_pointed_out(event, words):
     with pytest.warns(endemia.EndemiaWarning, match=words):
@@ -156,3 +162,26 @@ def test_a_threshold_in_time_behind_a_sum(method):
     options = {} if method == "ode" else {"runs": 20, "seed": 1}
     found = run(study, method=method, **options).X.sel(time=50)
     assert found.mean() == pytest.approx(3500, rel=0.02 if options else 1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("event", "total"),
+    [({"from": -5}, 0), ({"from": -5, "until": 10}, 90), ({"at": [50, 500]}, 50)],
+)
+def test_an_event_that_acts_is_not_called_missed(event, total):
+    assert run(tally(events=[event | {"set": {"p": 0}}])).X[-1] == pytest.approx(total)
+
+
+@pytest.mark.parametrize(
+    ("case", "name", "ends"),
+    [
+        ("at-commute", "I", [100 * np.exp(-1.5)] * 2),
+        ("window-where-migrate", "S", [100 * np.exp(-0.5), None]),
+        ("window-where-sum", "I", [0.5, 1]),
+    ],
+)
+def test_an_event_sets_what_is_read_along_a_link(case, name, ends):
+    found = run(CASES / "events" / f"{case}.yaml")[name][-1].values
+    assert found[0] == pytest.approx(ends[0], rel=1e-5)
+    assert found[1] == pytest.approx(ends[1] or 200 - ends[0], rel=1e-5)

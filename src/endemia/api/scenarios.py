@@ -8,7 +8,7 @@ from typing import Any
 from endemia.engine.course import Course
 from endemia.engine.lowering.build import build_system
 from endemia.engine.system import System
-from endemia.engine.timetable import timetable
+from endemia.engine.timetable import timetable, warn_of_missed_events
 from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings
 from endemia.space.layout import Space, build_space
 from endemia.study.model import BASE, open_study, resolve, scenario_names, warn_of_unused
@@ -70,7 +70,9 @@ class Scenarios:
 def _try_out(system: System) -> None:
     """Meet the faults in starting values, events and probes before any scenario is solved."""
     clock = system.model.clock
-    timetable(system, Course(system, clock.start).given, clock.times)
+    given = Course(system, clock.start).given
+    timetable(system, given, clock.times)
+    warn_of_missed_events(system, given)
     if system.space.mesh:
         from endemia.engine.maps.probes import locate_probes
 

@@ -31,7 +31,7 @@ def timetable(system: System, given: Values, times: Array) -> list[tuple[float, 
     slack = _SAME * max(abs(start), abs(end))
     found: list[tuple[float, Firing]] = []
     for event in system.events:
-        timing, before = event.timing, len(found)
+        timing = event.timing
         optional = [timing.until, timing.every]
         for first in timing.first:
             values = evaluate([first, *(node or first for node in optional)], given)
@@ -46,10 +46,6 @@ def timetable(system: System, given: Values, times: Array) -> list[tuple[float, 
                 opens, closes = _repeat(event, at, until, every, (start, end), slack, len(found))
                 opening, closing = Firing(event, False, mask), Firing(event, True, mask)
                 found += [(t, opening) for t in opens] + [(t, closing) for t in closes]
-        never = all(t > end for t, _ in found[before:]) and not first.varies
-        if never and not np.any((start <= variants[:, 0]) & (variants[:, 0] <= end)):
-            remedy = f"Times are dates, or values of t, which runs from {start:g} to {end:g}."
-            warn("unused", "this event falls outside the run", timing.where, remedy)
     if not found:
         return []
     when = np.maximum([t for t, _ in found], start)
@@ -61,6 +57,34 @@ def timetable(system: System, given: Values, times: Array) -> list[tuple[float, 
     when = distinct[np.searchsorted(distinct, when, side="right") - 1]
     order = sorted(np.flatnonzero(when < end), key=lambda k: (when[k], not found[k][1].closes))
     return [(float(t), [found[k][1] for k in ks]) for t, ks in groupby(order, when.__getitem__)]
+
+
+def warn_of_missed_events(system: System, given: Values) -> None:
+    """Of each time of an event that lies before the run, and of an event that lies after it."""
+    clock = system.model.clock
+
+    def spell(t: float) -> str:
+        known = clock.calendar.dated and abs(t) * (clock.calendar.days or 1) < 365_000
+        return str(clock.calendar.date(t)) if known else f"t = {t:g}"
+
+    slack = _SAME * max(abs(clock.start), abs(clock.end))
+    remedy = f"The run is from {spell(clock.start)} to {spell(clock.end)}."
+    for event in system.events:
+        timing = event.timing
+        opens = np.concatenate([times.ravel() for times in evaluate(timing.first, given)])
+        early = opens[opens < clock.start - slack]
+        # A window that is still open at the start, or that repeats, acts from there.
+        if isinstance(event, Window) and not (
+            timing.until
+            and not timing.every
+            and evaluate([timing.until], given)[0].min() <= clock.start + slack
+        ):
+            early = early[:0]
+        missed = np.unique(opens if opens.min() > clock.end + slack else early)
+        if len(missed):
+            times = ", ".join(map(spell, missed[:3])) + ", ..." * (len(missed) > 3)
+            message = f"this event does nothing at {times}, which is outside the run"
+            warn("unused", message, timing.where, remedy)
 
 
 def _repeat(

@@ -47,6 +47,13 @@ ELEMENTWISE: dict[str, Callable[..., Any]] = {
 }
 
 
+def _gather(array: Array, index: Index) -> Array:
+    # A value may be held as one number though its domain has many, as before an event sets it.
+    if array.shape[index.dimension] == 1:
+        return array
+    return array.take(index.values, axis=index.dimension)
+
+
 def scatter(array: Array, index: Index) -> Array:
     moved = np.moveaxis(array, index.dimension, 0)
     rest = moved.shape[1:]
@@ -70,7 +77,7 @@ def _compute(node: Node, args: list[Array]) -> Array:
         case "constant":
             return node.value
         case "gather":
-            return args[0].take(node.value.values, axis=node.value.dimension)
+            return _gather(args[0], node.value)
         case "scatter":
             return scatter(args[0], node.value)
         case "steps":

@@ -177,8 +177,8 @@ def test_a_trigger_of_equality_fires_at_its_time(tmp_path):
 
 def test_flows_are_recovered(tmp_path):
     text = study_of(rate_rules(), tmp_path)
-    assert "- S -> I: b * S * I\n" in text
-    assert "- I -> R: g * I\n" in text
+    assert "- S -> I:\n      rate: b * S * I\n" in text
+    assert "- I -> R:\n      rate: g * I\n" in text
     assert "- V -> S: town * (0.05 * (V / town))\n" in study_of(reversible(), tmp_path)
 
 

@@ -28,6 +28,7 @@ class Flow:
     rate: Expression
     each: bool  # the name `each` in the rate stands for the source
     new_infection: bool | None = None  # as the study says; None leaves it to the usual rule
+    ode_only: Text | None = None  # why chance cannot act on it
 
     def __str__(self) -> str:
         return f"{self.source or ''} -> {self.target or ''}".strip()
@@ -91,7 +92,7 @@ def resolve(layers: Layers, scenario: str = BASE, values: Mapping[str, Any] | No
     file = validate(layers.document)
     _check_names(file)
     flows = tuple(
-        Flow(source, target, flow.rate, flow.arrow.each, flow.new_infection)
+        Flow(source, target, flow.rate, flow.arrow.each, flow.new_infection, flow.ode_only)
         for flow in file.flows
         for source, target in _ends(flow.arrow, file)
     )

@@ -145,6 +145,8 @@ class Rate(Section):
     """In individuals per time unit."""
     new_infection: Flag | None = None
     """Whether R0 counts this flow as a new infection, if the usual rule is wrong for it."""
+    ode_only: Word | None = None
+    """Why this flow is not one individual moving at a time; runs by chance are then refused."""
 
 
 class Groups(Tabular):

@@ -18,6 +18,11 @@ def check_countable(system: System) -> None:
     if system.space.mesh:
         message = "a map holds densities, and chance acts on individuals"
         raise EndemiaError("method", message, file.at("map"), "Use `--method ode`, or `places`.")
+    for flow in system.model.flows:
+        if reason := flow.ode_only:
+            message = f"chance moves one individual at a time, and cannot act on {flow}: {reason}"
+            remedy = "Use `--method ode`, or write flows of single individuals without `ode_only`."
+            raise EndemiaError("method", message, reason.where, remedy)
     course = Course(system, system.model.clock.start)
     state = course.state[:, 0]
     if state.max() > MOST_INDIVIDUALS:

@@ -1,12 +1,12 @@
 """Reactions and rate rules as flows between compartments."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 from endemia import limits
-from endemia.inputs.sbml.formula import ONE, Change, Formula, number, signed_terms
+from endemia.inputs.sbml.formula import ONE, Change, Formula, number, reachable, signed_terms
 from endemia.inputs.sbml.quantities import Quantities
 from endemia.inputs.sbml.spelling import spell
 
@@ -17,6 +17,8 @@ class Flow:
     target: Formula | None
     rate: Formula
     beside: "Flow | None" = None  # the flow that this one only keeps a tally of
+    new_infection: str = ""
+    ode_only: str = ""  # why it is not one individual moving at a time
 
     @property
     def arrow(self) -> str:
@@ -24,26 +26,65 @@ class Flow:
         return f"{source} -> {target}".strip()
 
 
+@dataclass(frozen=True)
+class _Step:
+    """One direction of a reaction, and the flows that happen together in it."""
+
+    reaction: Any
+    rate: Formula
+    flows: list[Flow]
+
+
 def read_flows(quantities: Quantities) -> tuple[list[Flow], dict[Formula, list[str]]]:
     """The flows, and the arrows of each species that does nothing but count some of them."""
     reactions = list(quantities.source.model.getListOfReactions())
     limits.FLOWS.check(len(reactions), quantities.source.where(quantities.source.model))
     consumed = {share.getSpecies() for r in reactions for share in r.getListOfReactants()}
-    flows = [flow for r in reactions for flow in _of_reaction(r, quantities, consumed)]
-    flows += _of_rate_rules(quantities)
-    counts = _counts(flows, quantities)
-    return [flow for flow in flows if flow.target not in counts], counts
+    steps = [step for r in reactions for step in _of_reaction(r, quantities, consumed)]
+    ruled = _of_rate_rules(quantities)
+    counts = _counts([*(flow for step in steps for flow in step.flows), *ruled], quantities)
+    return [*(f for step in steps for f in _marked(step, counts, quantities)), *ruled], counts
 
 
-def _of_reaction(reaction: Any, quantities: Quantities, consumed: set[str]) -> Iterator[Flow]:
+def _marked(step: _Step, counts: Container[Formula | None], quantities: Quantities) -> list[Flow]:
+    """The flows that are not counts, with what their rates alone do not say."""
+    reaction, hint = step.reaction, quantities.source.flow_hint
+    flows = [flow for flow in step.flows if flow.target not in counts]
+    name, reason = f"the reaction '{reaction.getId()}'", ""
+    if len(flows) > 1:
+        reason = f"{name} makes several changes at once ({', '.join(f.arrow for f in flows)})"
+    elif flows and not _same(flows[0].rate, step.rate):
+        reason = f"{name} has a stoichiometry or conversion factor other than 1"
+    elif reaction.getReversible() and _may_be_net(step.rate):
+        reason = f"{name} is reversible, and may give only its net rate"
+    reason, infection = hint(reaction, "ode_only") or reason, hint(reaction, "new_infection")
+    return [replace(flow, new_infection=infection, ode_only=reason) for flow in flows]
+
+
+def _same(a: Formula, b: Formula) -> bool:
+    return a is b or (a.equals(1) and b.equals(1))
+
+
+def _may_be_net(rate: Formula) -> bool:
+    """Many files call every reaction reversible, so only a difference of states counts."""
+    varying = [part for part in reachable([rate]) if part.change == Change.STATE]
+    sums = [part for part in varying if part.op in ("add", "sub")]
+    return any(sign < 0 for part in sums for sign, _ in signed_terms(part))
+
+
+def _of_reaction(reaction: Any, quantities: Quantities, consumed: set[str]) -> Iterator[_Step]:
     if reaction.isSetFast() and reaction.getFast():
         what, remedy = f"a fast reaction ('{reaction.getId()}')", "Give it a finite, high rate."
         raise quantities.source.refusal(what, reaction, remedy)
     law = quantities.law(reaction)
     changes = _net_changes(reaction, quantities, consumed)
     for sign, rate in _directions(law) if reaction.getReversible() else [(1, law)]:
-        for factor, net in changes.items():
-            yield from _pair({end: sign * n for end, n in net.items()}, factor * rate)
+        flows = [
+            flow
+            for factor, net in changes.items()
+            for flow in _pair({end: sign * n for end, n in net.items()}, factor * rate)
+        ]
+        yield _Step(reaction, rate, flows)
 
 
 def _net_changes(
@@ -112,7 +153,8 @@ def _of_rate_rules(quantities: Quantities) -> list[Flow]:
             k = next((k for k in waiting if end not in (flows[k].source, flows[k].target)), None)
             if k is None:
                 unmatched[sign, spelt].append(k := len(flows))
-                flows.append(Flow(None, None, rate))
+                reason = f"the rate rule for '{key}' is an equation, not a reaction"
+                flows.append(Flow(None, None, rate, ode_only=reason))
             else:
                 waiting.remove(k)
             flows[k] = replace(flows[k], target=end) if sign > 0 else replace(flows[k], source=end)

@@ -104,7 +104,8 @@ class Quantities:
 
     def _room(self, species: Any) -> Formula:
         room = self.elements.get(species.getCompartment())
-        if room is not None and room.getSpatialDimensionsAsDouble() == 0:
+        # Only before Level 3 does a compartment of no dimensions have no size.
+        if room is not None and room.getLevel() < 3 and room.getSpatialDimensions() == 0:
             return ONE
         return self.held(species.getCompartment(), species)
 

@@ -39,6 +39,12 @@ class Source:
     def where(self, element: Any) -> Where:
         return _where(self.file, self.lines, element.getLine())
 
+    def flow_hint(self, reaction: Any, key: str) -> str:
+        """What `endemia export` noted of the flow that a reaction stands for."""
+        annotation = reaction.getAnnotation()
+        notes = map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ()
+        return next((one_line(n.getAttrValue(key)) for n in notes if n.getURI() == NAMESPACE), "")
+
     def invalid(self, problem: str, element: Any, remedy: str = _AGAIN) -> EndemiaError:
         return EndemiaError("sbml", problem, self.where(element), remedy)
 

@@ -11,7 +11,7 @@ from endemia import limits
 from endemia.errors import EndemiaError, Where
 from endemia.inputs.sbml.conventions import SECONDS, library, one_line
 from endemia.inputs.sbml.events import Event, read_events
-from endemia.inputs.sbml.flows import read_flows
+from endemia.inputs.sbml.flows import Flow, read_flows
 from endemia.inputs.sbml.formula import ONE, Change, Formula, number, reachable
 from endemia.inputs.sbml.quantities import Quantities
 from endemia.inputs.sbml.source import Source, definition_order, open_sbml
@@ -70,7 +70,7 @@ def _sections(source: Source) -> Iterator[list[str]]:
     yield _compartments(states, quantities)
     yield _block("parameters", parameters)
     yield _block("define", definitions)
-    yield _block("flows", (f"- {flow.arrow}: {spell(flow.rate)}" for flow in flows))
+    yield _block("flows", (line for flow in flows for line in _flow(flow)))
     starting = [state for state in states if not state.args[0].equals(0)]
     yield _block("initial", (f"{state.name}: {spell(state.args[0])}" for state in starting))
     yield _block("count", (f"{c.name}: {_list(counts[c])}" for c in counts))
@@ -124,6 +124,13 @@ def _compartments(states: list[Formula], quantities: Quantities) -> list[str]:
     if infected:
         return [*lines, f"infected: [{', '.join(infected)}]"]
     return [*lines, "# For `endemia analyze`, list those that carry infection: infected: [...]"]
+
+
+def _flow(flow: Flow) -> list[str]:
+    marks = {"new_infection": flow.new_infection, "ode_only": flow.ode_only}
+    if lines := [f"    {key}: {_quoted(mark)}" for key, mark in marks.items() if mark]:
+        return [f"- {flow.arrow}:", f"    rate: {spell(flow.rate)}", *lines]
+    return [f"- {flow.arrow}: {spell(flow.rate)}"]
 
 
 def _event(event: Event) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
@@ -21,6 +21,7 @@ from endemia.outputs.sbml.events import Event, unroll_events
 from endemia.outputs.sbml.mathml import MathWriter
 from endemia.outputs.sbml.scalars import Entry, Scalars, check_size
 from endemia.outputs.sbml.titles import cell_names, with_every_name
+from endemia.study.model import Flow
 
 # A part of a formula gets a name if it is used again and is larger than this, or at these depths.
 _WORTH_SHARING, _DEPTH_STEP = 7, 40
@@ -32,6 +33,7 @@ class Reaction:
     rate: Formula
     reactants: list[Formula]
     products: list[Formula]
+    hints: dict[str, str] = field(default_factory=dict)
 
 
 def export_sbml(system: System) -> str:
@@ -57,10 +59,23 @@ def _reactions(scalars: Scalars) -> Iterator[Reaction]:
         name = channel.label.removeprefix("the ").removeprefix("flow ")
         names = cell_names(system, name, domain, channel.links)
         scalars.count(len(names))
+        hints = {} if channel.flow is None else _flow_hints(system.model.flows[channel.flow])
         for k, rate in enumerate(scalars.of(channel.rate, domain)):
             if not rate.equals(0):
                 reactants, products = ([state[end[k]] for end in ends] for ends in (losses, gains))
-                yield Reaction(names[k], rate, reactants, products)
+                yield Reaction(names[k], rate, reactants, products, hints)
+
+
+def _flow_hints(flow: Flow) -> dict[str, str]:
+    hints = {"ode_only": one_line(flow.ode_only)} if flow.ode_only else {}
+    if flow.new_infection is not None:
+        hints["new_infection"] = str(flow.new_infection).lower()
+    return hints
+
+
+def _annotate(element: Any, kind: str, hints: dict[str, str]) -> None:
+    if attributes := " ".join(f"{key}={quoteattr(value)}" for key, value in hints.items()):
+        element.setAnnotation(f'<endemia:{kind} xmlns:endemia="{NAMESPACE}" {attributes}/>')
 
 
 def _notes(element: Any, *paragraphs: str) -> None:
@@ -132,8 +147,7 @@ class _Writer:
             "unit": one_line(clock.unit),
             "infected": " ".join(self.ids[s] for node in infected for s in self.scalars.of(node)),
         }
-        attributes = " ".join(f"{key}={quoteattr(value)}" for key, value in hints.items())
-        model.setAnnotation(f'<endemia:study xmlns:endemia="{NAMESPACE}" {attributes}/>')
+        _annotate(model, "study", hints)
         model.setSubstanceUnits("item")
         model.setExtentUnits("item")
         if name := clock.calendar.standard_unit:
@@ -175,6 +189,7 @@ class _Writer:
         element.setId(self._id(reaction.name.replace("->", "to")))
         element.setName(one_line(reaction.name))
         element.setReversible(False)
+        _annotate(element, "flow", reaction.hints)
         sides = {
             element.createReactant: reaction.reactants,
             element.createProduct: reaction.products,

@@ -153,3 +153,22 @@ def test_faults_have_their_exit_code_and_write_nothing(tmp_path, arguments, code
     assert (done.code, done.out) == (code, "")
     assert words in done.err
     assert not list(tmp_path.iterdir())
+
+
+def test_documents_are_saved_as_utf8_and_never_over_what_is_read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = write(tmp_path / "study.yaml", "extends: sir\ntitle: Prevalência λ\n")
+    table = write(tmp_path / "towns.csv", "name;n\nBúzi;1,5\nBeira;2\n")
+    for name, *arguments in (
+        ("model.xml", "export", study),
+        ("again.yaml", "import", "model.xml"),
+        ("analysis.txt", "analyze", study, "--seconds", 0),
+    ):
+        done = command(*arguments, "--out", name)
+        assert (done.code, done.out) == (0, "")
+        assert "Prevalência λ" in (tmp_path / name).read_text("utf-8")
+    assert command("table", table, "--out", "new/clean.csv").code == 0
+    assert (tmp_path / "new/clean.csv").read_text("utf-8-sig") == "name,n\nBúzi,1.5\nBeira,2\n"
+    for verb, path in (("table", table), ("export", study), ("analyze", study)):
+        before, done = path.read_bytes(), command(verb, path, "--out", path.name)
+        assert (done.code, path.read_bytes()) == (2, before) and "being read" in done.err

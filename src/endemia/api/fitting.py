@@ -27,7 +27,7 @@ def fit(
     options.check_counts(starts=starts)
     limits.MEMBERS.check(1000 * (starts or 1), None, "Each start takes some 1,000 runs.")
     settings = Settings(starts, posterior, options.settle_seed(seed))
-    folder: Path | None = options.output_folder(files.out)
+    folder: Path | None = options.output_folder(files.out, "fit")
     system = study.system(scenario, values)
     with collect_warnings() as of_input:
         likelihood = pose(system)

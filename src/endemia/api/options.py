@@ -55,7 +55,7 @@ def moment(clock: Clock, at: float | str | date | None) -> float | None:
     return t
 
 
-def output_folder(out: str | Path | None) -> Path | None:
+def output_folder(out: str | Path | None, verb: str) -> Path | None:
     if out is not None:
-        check_writable(Path(out))
+        check_writable(Path(out), verb)
     return None if out is None else Path(out)

@@ -65,7 +65,7 @@ def run(
     systems = {name: study.system(name, values) for name in names}
     if files.paraview and not any(system.space.mesh for system in systems.values()):
         raise EndemiaError("option", "ParaView files are for a study with a `map`")
-    folder = options.output_folder(files.out)
+    folder = options.output_folder(files.out, "run")
     method = replace(
         method, seed=None if method.name == "ode" else options.settle_seed(method.seed)
     )

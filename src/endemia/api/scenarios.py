@@ -36,6 +36,11 @@ class Scenarios:
             dict.fromkeys([scenario] if isinstance(scenario, str) else scenario or self.names)
         )
 
+    def files(self) -> list[Path]:
+        """The study's own, and the data of every scenario."""
+        models = (resolve(self.layers, name) for name in self.names)
+        return [*self.layers.files, *(text.path for model in models for text in model.data_files())]
+
     def system(self, scenario: str = BASE, values: Values | None = None) -> System:
         return self._built(scenario, values)[0]
 

@@ -38,7 +38,6 @@ class Experiment:
         options.check_counts(threads=self.workers.threads)
         options.check_rtol(self.rtol)
         options.settle_seed(self.seed)
-        options.output_folder(self.out)
 
     @property
     def model(self) -> Model:
@@ -60,6 +59,7 @@ class Experiment:
         return designs.from_grid(grid) if grid else designs.from_table(table)
 
     def sweep(self, sets: designs.Sets) -> tuple[Sweep, Arrays]:
+        options.output_folder(self.out, "sweep")
         system = self.study.system(self.scenario, self.values)
         with collect_warnings() as told:
             found = sweep(system, sets, read_outcomes(self.outcomes or ()), self.rtol, self.workers)
@@ -69,6 +69,7 @@ class Experiment:
 
     def sensitivity(self, samples: int, lang: str) -> tuple[Sensitivity, Arrays]:
         options.check_counts(samples=samples)
+        options.output_folder(self.out, "sensitivity")
         options.check_choice("the language", lang, options.LANGUAGES)
         system = self.study.system(self.scenario, self.values)
         ranges = designs.ranges_of(self.model, self.vary)

@@ -1,5 +1,6 @@
 """Arguments that several verbs take."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,9 @@ Set = Annotated[
 ]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The folder for results; by default STUDY-results.")
+]
+OutFile = Annotated[
+    Path | None, Option("--out", metavar="FILE", help="Write to this file, in UTF-8.")
 ]
 Report = Annotated[bool, Option(help="Write the HTML report.")]
 Lang = Annotated[str, Option(metavar="en|pt|es", help="The language of reports and figures.")]
@@ -39,6 +43,14 @@ def assignments(texts: list[str] | None, flag: str = "--set", bare: bool = False
             raise EndemiaError("option", f"{flag} names {name} twice", None, "Keep one.")
         pairs[name] = value
     return pairs
+
+
+def spare_inputs(out: Path | None, inputs: Iterable[Path]) -> None:
+    """Refuse to write over a file that is being read."""
+    for path in inputs if out and out.exists() else ():
+        if out and path.exists() and out.samefile(path):
+            message = f"--out would replace {path}, which is being read"
+            raise EndemiaError("option", message, None, "Choose another name.")
 
 
 def folder_for(study: Scenarios, out: Path | None) -> Path:

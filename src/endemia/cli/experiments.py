@@ -13,6 +13,7 @@ from endemia.cli import arguments as a
 from endemia.cli.terminal import emit_json, tell
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.parser import parse
+from endemia.outputs.folder import published
 from endemia.study.clock import number
 
 Vary = Annotated[
@@ -80,7 +81,7 @@ def sweep(
             scenarios, name, values, _ranges(vary), outcome, seed, rtol, workers, folder
         )
         print(sweep_summary(job.sweep(job.sets(axes, table, draws, design))[0]), flush=True)
-        tell(f"\nThe results of {name} are in {folder / 'sweep.csv'}")
+        tell(f"\nThe results of {name} are in {published(folder) / 'sweep.csv'}")
 
 
 def sensitivity(
@@ -108,7 +109,7 @@ def sensitivity(
             scenarios, name, values, _ranges(vary), outcome, seed, rtol, workers, folder
         )
         print(sensitivity_summary(job.sensitivity(samples, lang)[0]), flush=True)
-        tell(f"\nThe chart of {name} is {folder / 'sensitivity.png'}")
+        tell(f"\nThe chart of {name} is {published(folder) / 'sensitivity.png'}")
 
 
 def fit(
@@ -145,7 +146,7 @@ def fit(
         )
         if not json:
             print(fit_text(found[name]), flush=True)
-            tell(f"\nThe results of {name} are in {folder}")
+            tell(f"\nThe results of {name} are in {published(folder)}")
     if json:
         by_scenario = {name: result.to_dict() for name, result in found.items()}
         emit_json(by_scenario if len(found) > 1 else next(iter(by_scenario.values())))

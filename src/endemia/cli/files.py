@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from endemia.api import bundled, functions
+from endemia.cli import arguments as a
 from endemia.cli.terminal import emit, emit_json, tell
 from endemia.inputs.tables import TableOptions, read_table
 from endemia.study.editors import json_schema
@@ -37,8 +38,17 @@ def table(
     dates: Annotated[str | None, Option(metavar="day-first|month-first")] = None,
     weeks: Annotated[str | None, Option(metavar="sunday|iso")] = None,
     year: Annotated[int | None, Option(help="Of weeks or months that name none.")] = None,
+    keep: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Only these rows; repeatable.")
+    ] = None,
+    out: a.OutFile = None,
 ) -> None:
     """Print a table as Endemia reads it, as clean CSV."""
+    a.spare_inputs(out, [file])
+    kept: dict[str, list[str]] = {}
+    for text in keep or ():
+        [(column, value)] = a.assignments([text], "--keep").items()
+        kept.setdefault(column, []).append(value)
     options = TableOptions(
         sheet=sheet,
         encoding=encoding,
@@ -47,18 +57,20 @@ def table(
         dates=dates,
         weeks=weeks,
         year=year,
+        keep=kept or None,
     )
     found = read_table(file, options)
-    emit(found.to_csv())
+    emit(found.to_csv(), out)
     for note in found.notes:
         tell(note)
 
 
-def import_(file: Annotated[Path, Argument(help="An SBML file.")]) -> None:
+def import_(file: Annotated[Path, Argument(help="An SBML file.")], out: a.OutFile = None) -> None:
     """Print an SBML model as a study."""
-    emit(functions.import_sbml(file))
+    a.spare_inputs(out, [file])
+    emit(functions.import_sbml(file), out)
 
 
-def schema() -> None:
+def schema(out: a.OutFile = None) -> None:
     """Print the JSON Schema of a study file, for completion in editors."""
-    emit_json(json_schema())
+    emit_json(json_schema(), out)

@@ -9,6 +9,7 @@ from endemia.api.study import Study
 from endemia.cli import arguments as a
 from endemia.cli.terminal import emit, emit_json, tell
 from endemia.errors import EndemiaError
+from endemia.outputs.folder import published
 
 
 def check(study: a.StudyName, scenario: a.Scenario = None, set_: a.Set = None) -> None:
@@ -55,6 +56,7 @@ def run(
     print(
         run_summary(running.run(scenarios, scenario, a.assignments(set_), how, files)), flush=True
     )
+    folder = published(folder)
     tell(f"\nThe results are in {folder}" + (f"; open {folder / 'report.html'}" if report else ""))
 
 
@@ -71,6 +73,7 @@ def analyze(
     at: Annotated[
         str | None, Option(metavar="TIME", help="With the parameters of this time or date.")
     ] = None,
+    out: a.OutFile = None,
 ) -> None:
     """Derive R0, equilibria, stability, elasticities and more."""
     from endemia.outputs.analysis_latex import analysis_latex
@@ -79,6 +82,7 @@ def analyze(
     if json and latex:
         raise EndemiaError("option", "choose one of --json and --latex")
     scenarios, values = Scenarios(study), a.assignments(set_)
+    a.spare_inputs(out, scenarios.files())
     found = {
         name: Study(scenarios).analyze(
             scenario=name, set=values, parameters=parameter or (), seconds=seconds, at=at
@@ -87,16 +91,24 @@ def analyze(
     }
     if json:
         by_scenario = {name: analysis.to_dict() for name, analysis in found.items()}
-        emit_json(by_scenario if len(found) > 1 else next(iter(by_scenario.values())))
+        emit_json(by_scenario if len(found) > 1 else next(iter(by_scenario.values())), out)
     elif latex:
-        emit("\n".join(analysis_latex(analysis).rstrip() + "\n" for analysis in found.values()))
+        emit(
+            "\n".join(analysis_latex(analysis).rstrip() + "\n" for analysis in found.values()), out
+        )
+    elif out:
+        emit("\n\n".join(map(analysis_text, found.values())) + "\n", out)
     else:
         print("\n\n".join(map(analysis_text, found.values())))
 
 
-def export(study: a.StudyName, scenario: a.Scenario = None, set_: a.Set = None) -> None:
+def export(
+    study: a.StudyName, scenario: a.Scenario = None, set_: a.Set = None, out: a.OutFile = None
+) -> None:
     """Print a study as SBML."""
     if len(scenario or ()) > 1:
         raise EndemiaError("option", "an SBML file holds one scenario", None, "Name just one.")
     name = scenario[0] if scenario else "base"
-    emit(Study(Scenarios(study)).export(scenario=name, set=a.assignments(set_)))
+    scenarios = Scenarios(study)
+    a.spare_inputs(out, scenarios.files())
+    emit(Study(scenarios).export(scenario=name, set=a.assignments(set_)), out)

@@ -4,9 +4,11 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from endemia.errors import EndemiaWarning
+from endemia.outputs.folder import write_file
 from endemia.progress import Report, Watcher
 
 
@@ -14,17 +16,19 @@ def tell(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def emit(document: str) -> None:
+def emit(document: str, out: Path | None = None) -> None:
     """A file's contents, in UTF-8 whatever the console's encoding."""
-    if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+    if out:
+        write_file(out, document)
+    elif sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
         sys.stdout.write(document)
     else:
         sys.stdout.flush()
         sys.stdout.buffer.write(document.encode())
 
 
-def emit_json(value: Any) -> None:
-    emit(json.dumps(value, indent=1, allow_nan=False) + "\n")
+def emit_json(value: Any, out: Path | None = None) -> None:
+    emit(json.dumps(value, indent=1, allow_nan=False) + "\n", out)
 
 
 def show_warning() -> Callable[..., None]:

@@ -38,6 +38,8 @@ class Arrays:
     variables: dict[str, Variable] = field(default_factory=dict)
     # Dimensions that hold only some of the times, each with the rows of `time` that it holds.
     frames: dict[str, Any] = field(default_factory=dict)
+    # Further NetCDF files, by their paths from the folder of this one.
+    companions: dict[str, "Arrays"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.attributes["source"] = f"Endemia {VERSION}"
@@ -72,6 +74,10 @@ class Arrays:
                 if name not in self.frames:
                     self._write(file, name, variable)
         path.write_bytes(stream.getbuffer())
+        stream.close()
+        for name, companion in self.companions.items():
+            (path.parent / name).parent.mkdir(exist_ok=True)
+            companion.write_netcdf(path.parent / name)
 
     def _write(self, file: Any, name: str, variable: Variable) -> None:
         import h5py
@@ -99,9 +105,13 @@ class Arrays:
 
 
 def _annotate(target: Any, attributes: Mapping[str, Any]) -> None:
+    import h5py
+
     for key, value in attributes.items():
         if not isinstance(value, str):
             target.attrs[key] = value
         elif value:
             # Classic character attributes, the only kind that QGIS reads.
-            target.attrs[key] = np.bytes_(value) if value.isascii() else str(value)
+            text = value.encode("utf-8", "replace")
+            kind = h5py.string_dtype("ascii" if value.isascii() else "utf-8", len(text))
+            target.attrs[key] = np.array(text, kind)

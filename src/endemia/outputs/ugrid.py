@@ -5,25 +5,36 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from endemia.engine.solution import Solution
+from endemia.expressions.graph import Array
 from endemia.outputs.arrays import Arrays, Variable
+from endemia.outputs.file_names import file_stem
 from endemia.outputs.run import Run, group_names
+from endemia.study.clock import Clock
 
 if TYPE_CHECKING:
     from endemia.space.maps.mesh import Mesh
 
 
 def add_fields(arrays: Arrays, run: Run) -> None:
-    """A variable per name, scenario and group, as QGIS reads only (time, node)."""
+    """The fields of every scenario, and for each a file of its own that QGIS reads rightly.
+
+    QGIS takes the variable `time` for hours unless its units have the word "since", and with that
+    word xarray turns it into dates. So one file cannot serve both.
+    """
     meshes: dict[int, tuple[str, str]] = {}
-    times = arrays.coordinates["time"].values
+    stems: list[str] = []
+    axis = arrays.coordinates["time"]
+    times = axis.values
+    # In the singular, as xarray may turn "days" into timedeltas.
+    if unit := run.first.system.model.clock.calendar.standard_unit:
+        arrays.axis("time", times, **axis.attributes, units=unit)
     for scenario, solution in run.solutions.items():
         mesh, fields = solution.system.space.mesh, solution.fields
         if mesh is None or fields is None:
             continue
-        arrays.attributes["Conventions"] = "CF-1.8 UGRID-1.0"
         if id(mesh) not in meshes:
             meshes[id(mesh)] = _add_mesh(arrays, mesh)
-        topology, node = meshes[id(mesh)]
         time = "time"
         if len(fields.frames) < len(times):
             rows = np.searchsorted(times, fields.frames)
@@ -31,23 +42,52 @@ def add_fields(arrays: Arrays, run: Run) -> None:
             time = next(same, None) or arrays.free("frame")
             arrays.axis(time, fields.frames)
             arrays.frames[time] = rows
-        for name, values in fields.values.items():
-            for k, group in enumerate(group_names(solution) or [""]):
-                arrays.add(
-                    re.sub(r"\W+", "_", f"{name}_map_{scenario} {group}".strip()),
-                    (time, node),
-                    values[:, :, k],
-                    long_name=f"{name} ({', '.join(filter(None, [scenario, group]))})",
-                    mesh=topology,
-                    location="node",
-                    quantity=name,
-                    scenario=scenario,
-                    group=group,
-                )
+        _add_values(arrays, solution, time, *meshes[id(mesh)])
+
+        layer = Arrays({"title": run.title})
+        layer.coordinates["time"] = _real_time(solution.system.model.clock, fields.frames)
+        _add_values(layer, solution, "time", *_add_mesh(layer, mesh))
+        stems.append(file_stem(scenario, stems))
+        arrays.companions[f"qgis/{stems[-1]}.nc"] = layer
+
+
+def _real_time(clock: Clock, times: Array) -> Variable:
+    """In days or hours, as the months and years of the CF convention are not the calendar's."""
+    calendar = clock.calendar
+    if calendar.days is None:
+        return Variable(("time",), times, {"unit": calendar.unit})
+    if calendar.origin is None:
+        described = {"units": "hours", "long_name": "time from the start"}
+        return Variable(("time",), (times - clock.start) * calendar.days * 24, described)
+    dates = [calendar.date(t) for t in times]
+    days = np.array([(day - calendar.origin).days for day in dates])
+    within = np.clip((times - [calendar.time(day) for day in dates]) * calendar.days, 0, 0.99999)
+    described = {"units": f"days since {calendar.origin}", "calendar": "proleptic_gregorian"}
+    return Variable(("time",), days + within, described)
+
+
+def _add_values(arrays: Arrays, solution: Solution, time: str, topology: str, node: str) -> None:
+    """A variable per name, scenario and group, as QGIS reads only (time, node)."""
+    assert solution.fields is not None
+    scenario = solution.system.model.scenario
+    for name, values in solution.fields.values.items():
+        for k, group in enumerate(group_names(solution) or [""]):
+            arrays.add(
+                re.sub(r"\W+", "_", f"{name}_map_{scenario} {group}".strip()),
+                (time, node),
+                values[:, :, k],
+                long_name=f"{name} ({', '.join(filter(None, [scenario, group]))})",
+                mesh=topology,
+                location="node",
+                quantity=name,
+                scenario=scenario,
+                group=group,
+            )
 
 
 def _add_mesh(arrays: Arrays, mesh: "Mesh") -> tuple[str, str]:
     """The names of the topology and of the nodes' dimension."""
+    arrays.attributes["Conventions"] = "CF-1.8 UGRID-1.0"
     topology = arrays.free("mesh")
     node, face = f"{topology}_node", f"{topology}_face"
     axes = {"x": ("projection_x_coordinate", "km"), "y": ("projection_y_coordinate", "km")}

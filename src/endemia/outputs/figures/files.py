@@ -7,12 +7,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from endemia.inputs.names import plain
-from endemia.outputs.arrays import free_name
 from endemia.outputs.figures.atlas import Atlas
 from endemia.outputs.figures.charts import Chart
 from endemia.outputs.figures.diagram import Diagram
 from endemia.outputs.figures.static import draw_chart, styled
 from endemia.outputs.figures.static_maps import draw_diagram, draw_maps
+from endemia.outputs.file_names import file_stem
 from endemia.outputs.language import Language
 
 _MAPS = 4
@@ -37,7 +37,6 @@ def write_figures(
     taken: list[str] = []
     for drawing in drawings:
         for key, figure in _figures(drawing, say):
-            # In lower case, as Windows would let the file of `i` replace that of `I`.
-            taken.append(free_name(re.sub(r"[^a-z0-9_]+", "-", plain(key))[:60].strip("-"), taken))
+            taken.append(file_stem(re.sub(r"[^a-z0-9_]+", "-", plain(key)).strip("-"), taken))
             with styled():
                 figure.savefig(folder / f"{taken[-1]}.{suffix}", dpi=300)

@@ -1,13 +1,13 @@
 """An analysis as LaTeX: formulas and tables for a thesis, and a short form for notebooks."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from endemia.analysis.findings import Analysis, Equilibrium, Formula, Formulas, Verdict
-from endemia.analysis.tex import number, symbol, text
+from endemia.analysis.tex import number, portable, prose, symbol, text
+from endemia.analysis.tex_layout import LINE, display, environment, inline, paragraph, table, width
 from endemia.expressions.graph import Array
 
 _R0 = r"\mathcal{R}_0"
-_MOST_ROWS = 40
 _WIDEST = 8  # columns of a matrix
 
 
@@ -16,40 +16,34 @@ def _equal(left: str, *parts: Formula | str | None) -> str:
     return f"{left} &= {' = '.join(dict.fromkeys(sides))}"
 
 
-def _aligned(lines: Iterable[str], environment: str = "align*") -> str:
-    body = " \\\\\n".join(lines)
-    return f"\\begin{{{environment}}}\n{body}\n\\end{{{environment}}}" if body else ""
-
-
-def _matrix(formulas: Formulas | None, values: Array) -> str:
+def _matrix(name: str, formulas: Formulas | None, values: Array) -> Iterator[str]:
+    """Whole if it fits on a line, and otherwise entry by entry."""
     rows = (
         [[f.latex for f in row] for row in formulas]
         if formulas
-        else [map(number, row) for row in values]
+        else [list(map(number, row)) for row in values]
     )
-    return _aligned(map(" & ".join, rows), "pmatrix")
+    whole = _equal(name, environment("pmatrix", map(" & ".join, rows)))
+    if width(whole) <= LINE:
+        yield whole
+        return
+    entry = f"({name})" if len(name) > 1 else name
+    entries = [(i, j, cell) for i, row in enumerate(rows, 1) for j, cell in enumerate(row, 1)]
+    yield from (_equal(f"{entry}_{{{i},{j}}}", cell) for i, j, cell in entries if cell != "0")
+    if any(cell == "0" for *_, cell in entries):
+        yield _equal(f"{entry}_{{i,j}}", f"0 \\;{_words('otherwise')}")
 
 
-def _table(caption: str, head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """The cells of `rows` are mathematics. A long table is cut into several."""
-    lines = [" & ".join(f"${cell}$" if cell else "" for cell in row) + r" \\" for row in rows]
-    top = [r"\begin{table}[htbp]\centering", f"\\caption{{{caption}}}"]
-    top += [
-        f"\\begin{{tabular}}{{l{'r' * (len(head) - 1)}}}",
-        r"\hline",
-        " & ".join(head) + r" \\",
-        r"\hline",
-    ]
-    parts = (lines[k : k + _MOST_ROWS] for k in range(0, len(lines), _MOST_ROWS))
-    return "\n".join(
-        line
-        for part in parts
-        for line in (*top, *part, r"\hline", r"\end{tabular}", r"\end{table}")
-    )
+def _listed(formulas: Iterable[str]) -> str:
+    return ", ".join(map(inline, formulas))
 
 
 def _words(words: str) -> str:
     return f"\\text{{{text(words)}}}"
+
+
+def _head(*titles: str) -> list[str]:
+    return list(map(_words, titles))
 
 
 def _headline(found: Analysis) -> Iterator[str]:
@@ -80,23 +74,23 @@ def notebook_latex(found: Analysis) -> str:
         lines.append(f"{_words(equilibrium.title)} &: {state}")
     if found.bifurcation and found.bifurcation.direction:
         lines.append(f"{_words('bifurcation')} &: {_words(found.bifurcation.direction)}")
-    return f"$${_aligned(lines, 'aligned')}$$"
+    return f"$${environment('aligned', lines)}$$"
 
 
 def _reproduction(found: Analysis) -> Iterator[str]:
     if (own := found.next_generation) and len(own.names) <= _WIDEST:
-        yield f"With the infected in the order ${', '.join(map(symbol, own.names))}$,"
+        yield paragraph(f"With the infected in the order {_listed(map(symbol, own.names))},")
         matrices = (
             ("F", own.F_formula, own.F),
             ("V", own.V_formula, own.V),
             ("FV^{-1}", own.K_formula, own.K),
         )
-        yield _aligned(_equal(name, _matrix(written, values)) for name, written, values in matrices)
-    yield _aligned(_headline(found))
+        yield display(line for matrix in matrices for line in _matrix(*matrix))
+    yield display(_headline(found))
     if len(found.routes) > 1:
-        yield _table(
+        yield table(
             f"Routes of infection and their parts of ${_R0}$.",
-            ["Flow", "Caused by", "Contribution", "Share"],
+            _head("Flow", "Caused by", "Contribution", "Share"),
             (
                 [
                     r" \to ".join(
@@ -111,13 +105,13 @@ def _reproduction(found: Analysis) -> Iterator[str]:
         )
     for kind, numbers in (("Place", found.place_R0), ("Group", found.group_R0)):
         rows = ([_words(name), number(value)] for name, value in numbers.items())
-        yield _table(f"${_R0}$ of each {kind.lower()} on its own.", [kind, f"${_R0}$"], rows)
+        yield table(f"${_R0}$ of each {kind.lower()} on its own.", [_words(kind), _R0], rows)
 
 
 def _sensitivity(found: Analysis) -> Iterator[str]:
-    yield _table(
+    yield table(
         f"Elasticities of ${_R0}$, and the value (or factor) at which it is 1.",
-        ["Parameter", "Value", "Elasticity", "Threshold"],
+        _head("Parameter", "Value", "Elasticity", "Threshold"),
         (
             [
                 symbol(name),
@@ -126,14 +120,14 @@ def _sensitivity(found: Analysis) -> Iterator[str]:
             for name, slope in found.elasticities.items()
         ),
     )
-    yield _aligned(
+    yield display(
         _equal(f"\\Upsilon_{{{symbol(name)}}}", formula.latex)
         for name, formula in found.elasticity_formulas.items()
     )
     slopes = found.endemic_elasticities
-    yield _table(
+    yield table(
         "Elasticities of the endemic state.",
-        ["Parameter", *(f"${symbol(name)}$" for name in next(iter(slopes.values()), ()))],
+        [_words("Parameter"), *map(symbol, next(iter(slopes.values()), ()))],
         (
             [symbol(name), *(number(v and round(v, 4)) for v in row.values())]
             for name, row in slopes.items()
@@ -143,20 +137,23 @@ def _sensitivity(found: Analysis) -> Iterator[str]:
 
 def _equilibria(found: Analysis) -> Iterator[str]:
     for equilibrium in found.equilibria:
-        yield f"\\paragraph{{{equilibrium.title.capitalize()}.}}"
-        yield _aligned(_state(equilibrium))
+        yield f"\\paragraph{{{prose(equilibrium.title.capitalize())}.}}"
+        yield display(_state(equilibrium))
         if values := equilibrium.eigenvalues:
-            more = r", \dots" * (len(values) > _WIDEST)
-            yield f"Eigenvalues: ${'$, $'.join(map(number, values[:_WIDEST]))}{more}$."
+            more = [r"\dots"] * (len(values) > _WIDEST)
+            yield paragraph(f"Eigenvalues: {_listed([*map(number, values[:_WIDEST]), *more])}.")
         if (test := equilibrium.routh_hurwitz) and test.polynomial:
-            yield f"The characteristic polynomial is\n\\[ {test.polynomial.latex}. \\]"
+            yield "The characteristic polynomial is"
+            yield display([f"&{test.polynomial.latex}."])
             if test.conditions:
                 yield "By the Routh--Hurwitz criterion the state is stable exactly when"
-                yield _aligned(f"{condition.latex} &> 0" for condition in test.conditions)
+                yield display(f"{condition.latex} &> 0" for condition in test.conditions)
     if own := found.bifurcation:
-        yield f"At ${symbol(own.parameter)} = {number(own.value)}$, where ${_R0} = 1$,"
-        yield "the coefficients of Castillo-Chavez and Song are"
-        yield _aligned(
+        at = inline(f"{symbol(own.parameter)} = {number(own.value)}")
+        yield paragraph(
+            f"At {at}, where ${_R0} = 1$, the coefficients of Castillo-Chavez and Song are"
+        )
+        yield display(
             [
                 _equal("a", own.a_formula, number(own.a)),
                 _equal("b", number(own.b)),
@@ -167,7 +164,7 @@ def _equilibria(found: Analysis) -> Iterator[str]:
 
 
 def _verdict(title: str, verdict: Verdict) -> str:
-    return f"\\paragraph{{{title}: {verdict.status}.}} {text(str(verdict.note))}"
+    return f"\\paragraph{{{title}: {verdict.status}.}}\n{paragraph(prose(str(verdict.note)))}"
 
 
 def _proofs(found: Analysis) -> Iterator[str]:
@@ -175,7 +172,7 @@ def _proofs(found: Analysis) -> Iterator[str]:
         yield _verdict("Global stability of the disease-free state", own.verdict)
         if own.lyapunov_function:
             region = r",\; ".join(bound.latex for bound in own.region)
-            yield _aligned(
+            yield display(
                 [
                     _equal("Q", own.lyapunov_function.latex),
                     f"{_words('region')} &: {region or _words('all non-negative states')}",
@@ -187,20 +184,20 @@ def _proofs(found: Analysis) -> Iterator[str]:
 
 def _scaling(found: Analysis) -> Iterator[str]:
     if own := found.scaling:
-        units = ", ".join(f"${symbol(name)}$ in ${unit.latex}$" for name, unit in own.units.items())
-        yield f"Measure time in units of ${own.time_unit.latex}$, {units}. Then"
-        yield _aligned(_equal(f"{{{symbol(n)}}}'", rate.latex) for n, rate in own.equations.items())
+        units = ", ".join(f"{inline(symbol(n))} in {inline(u.latex)}" for n, u in own.units.items())
+        yield paragraph(f"Measure time in units of {inline(own.time_unit.latex)}, {units}. Then")
+        yield display(_equal(f"{{{symbol(n)}}}'", rate.latex) for n, rate in own.equations.items())
         if own.groups:
             yield "where each parameter now stands for a dimensionless group:"
-            yield _aligned(
+            yield display(
                 f"{symbol(n)} &\\leftarrow {g.latex} = {number(own.values[n])}"
                 for n, g in own.groups.items()
             )
 
 
 def _items(entries: Iterable[object]) -> Iterator[str]:
-    if lines := [f"\\item {text(str(entry))}" for entry in entries]:
-        yield "\n".join([r"\begin{itemize}", *lines, r"\end{itemize}"])
+    if lines := [f"\\item {prose(str(entry))}" for entry in entries]:
+        yield "\n".join([r"\begin{itemize}\raggedright", *lines, r"\end{itemize}"])
 
 
 def document_latex(found: Analysis) -> str:
@@ -219,4 +216,4 @@ def document_latex(found: Analysis) -> str:
     for title, blocks in sections.items():
         if body := "\n".join(filter(None, blocks)):
             parts.append(f"\\subsection*{{{title}}}\n{body}")
-    return "\n\n".join(parts) + "\n"
+    return portable("\n\n".join(parts)) + "\n"

@@ -20,6 +20,26 @@ _SPECIAL = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "]": "{]}",
 }
 
+_ACCENTS = {
+    unicodedata.normalize("NFD", example)[1]: command
+    for example, command in zip("àáâãāăȧäåőǎạç", "`'^~=u.\"rHvdc", strict=True)
+}
+_MATHEMATICS = {
+    **{"≥": r"\ge", "≤": r"\le", "⩾": r"\ge", "⩽": r"\le", "≠": r"\ne", "≈": r"\approx"},
+    **{"±": r"\pm", "×": r"\times", "÷": r"\div", "·": r"\cdot", "−": "-", "∞": r"\infty"},
+    **{"→": r"\to", "←": r"\leftarrow", "°": r"^\circ", "«": r"\ll", "»": r"\gg", "′": "'"},
+    **{"²": "^2", "³": "^3", "¹": "^1", "ª": r"^\text{a}", "º": r"^\text{o}", "•": r"\bullet"},
+    **{chr(ord("₀") + k): f"_{k}" for k in range(10)},
+}
+_PLAIN = {
+    **{char: f"\\ensuremath{{{{}}{sign}}}" for char, sign in _MATHEMATICS.items()},
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+    **{"–": "--", "—": "---", "‐": "-", "⁄": "/", "‘": "`", "’": "'", "ʼ": "'", "“": "``"},
+    **{"”": "''", '"': "''", "¿": "?`", "¡": "!`", "§": r"\S{}", "ß": r"\ss{}", "ı": r"\i{}"},
+    **{"æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ø": r"\o{}", "Ø": r"\O{}"},
+    **{"ł": r"\l{}", "Ł": r"\L{}"},
+}
+
 
 def _greek(char: str) -> str | None:
     """The LaTeX name of a Greek letter."""
@@ -36,6 +56,35 @@ def text(words: str) -> str:
         return f"\\ensuremath{{\\{name}}}" if (name := _greek(char)) else _SPECIAL.get(char, char)
 
     return "".join(map(one, " ".join(words.split())))
+
+
+def _portable(char: str) -> str:
+    if char in _PLAIN:
+        return _PLAIN[char]
+    if _greek(char):
+        return text(char)
+    base, *marks = unicodedata.normalize("NFD", char)
+    if marks and base.isalpha() and (base.isascii() or _greek(base) or base in _PLAIN):
+        if char <= "ÿ":
+            return char
+        if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+            return f"\\{_ACCENTS[marks[0]]}{{{_PLAIN['ı'] if base == 'i' else base}}}"
+        return portable(base)
+    if (simpler := unicodedata.normalize("NFKC", char)) != char:
+        return portable(text(simpler))
+    return f"\\allowbreak{{[}}U+{ord(char):04X}{{]}}"
+
+
+def portable(latex: str) -> str:
+    """With only the characters that pdflatex has unaided. Any other shows its Unicode number."""
+    composed = unicodedata.normalize("NFC", latex)
+    return re.sub(r"[^\n !#-~]", lambda found: _portable(found[0]), composed)
+
+
+def prose(words: str) -> str:
+    """Text for a paragraph, where even a very long word must be able to break."""
+    parts = (re.findall(".{1,20}", word) for word in words.split())
+    return " ".join(r"\allowbreak{}".join(map(text, word)) for word in parts)
 
 
 def _word(word: str) -> str:

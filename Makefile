@@ -1,13 +1,17 @@
 PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-lowest lint benchmarks
 
 demo: .venv-demo/ready
 	.venv-demo/bin/endemia run hiv-mozambique
 
 test: .venv-test/ready
 	.venv-test/bin/pytest --numprocesses auto --dist loadfile
+
+# With every dependency at exactly its lower bound. Those have wheels for Python 3.11.
+test-lowest: .venv-lowest/ready
+	.venv-lowest/bin/pytest $(or $(ARGS),--numprocesses auto --dist loadfile)
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .
@@ -17,6 +21,12 @@ lint: .venv-test/ready
 
 benchmarks: .venv-benchmarks/ready
 	.venv-benchmarks/bin/python -m benchmarks $(ARGS)
+
+.venv-lowest/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) tests/test_dependencies.py > .venv-lowest/bounds.txt
+	.venv-lowest/bin/python $(PIP) --constraint .venv-lowest/bounds.txt --editable ".[test]"
+	touch $@
 
 .venv-test/ready: EXTRA = [test]
 .venv-benchmarks/ready: EXTRA = [benchmarks]

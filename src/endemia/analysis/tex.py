@@ -63,7 +63,7 @@ def _portable(char: str) -> str:
         return _PLAIN[char]
     if _greek(char):
         return text(char)
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if marks and base.isalpha() and (base.isascii() or _greek(base) or base in _PLAIN):
         if char <= "ÿ":
             return char

@@ -70,7 +70,7 @@ class _Reader:
 
     def row(self, end: str = "}") -> tuple[_Piece, str]:
         """All up to the token that closes it, and that token."""
-        parts = []
+        parts: list[_Piece] = []
         for token in self.tokens:
             if token == end or token.startswith(r"\right"):
                 return _joined(parts), token

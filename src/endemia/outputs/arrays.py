@@ -40,6 +40,7 @@ class Arrays:
     frames: dict[str, Any] = field(default_factory=dict)
     # Further NetCDF files, by their paths from the folder of this one.
     companions: dict[str, "Arrays"] = field(default_factory=dict)
+    for_display: bool = False  # then its file has seven digits, and half the size
 
     def __post_init__(self) -> None:
         self.attributes["source"] = f"Endemia {VERSION}"
@@ -88,6 +89,8 @@ class Arrays:
         for dimension, size in zip(dimensions, values.shape, strict=True):
             if dimension not in file.dimensions:
                 file.dimensions[dimension] = size
+        if self.for_display and values.dtype.kind == "f" and values.ndim > 1:
+            values = values.astype(np.float32)
         if values.dtype.kind == "M":
             values = values.astype("datetime64[D]").astype(np.int32)
             attributes |= {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}

@@ -44,7 +44,7 @@ def add_fields(arrays: Arrays, run: Run) -> None:
             arrays.frames[time] = rows
         _add_values(arrays, solution, time, *meshes[id(mesh)])
 
-        layer = Arrays({"title": run.title})
+        layer = Arrays({"title": run.title}, for_display=True)
         layer.coordinates["time"] = _real_time(solution.system.model.clock, fields.frames)
         _add_values(layer, solution, "time", *_add_mesh(layer, mesh))
         stems.append(file_stem(scenario, stems))

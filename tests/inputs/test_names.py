@@ -1,7 +1,7 @@
 import pytest
 from inputs.table_files import refusal
 
-from endemia.inputs.names import NameIndex
+from endemia.inputs.names import NameIndex, one_spelling
 
 
 @pytest.mark.parametrize(
@@ -50,3 +50,29 @@ def test_an_exact_match_wins_and_a_loose_one_must_be_unique():
 def test_an_unknown_name_gets_the_nearest():
     index = NameIndex(["Beira", "Dondo"], "place")
     assert "'Beira'" in refusal(index.find, "0701001 BIERA").remedy
+
+
+@pytest.mark.parametrize(
+    ("six", "seven", "match"),
+    [
+        ("355030", "3550308", True),
+        ("355030 SAO PAULO", "3550308", True),
+        ("355030", "3550308.0", True),
+        ("220191", "2201919", True),
+        ("290010 Alta", "2900101 ALTA", True),
+        ("355030", "3550301", False),
+        ("355030 Santos", "3550308 São Paulo", False),
+        ("0355030", "3550308", False),
+        ("3550301", "3550308", False),
+        ("35503", "355030", False),
+    ],
+)
+def test_municipal_codes_of_six_and_seven_digits(six, seven, match):
+    for known, written in ((six, seven), (seven, six)):
+        assert NameIndex(["110001", known], "place").get(written) == (1 if match else None)
+
+
+def test_spellings_of_one_name():
+    cells = ["Búzi", "BUZI", "Paraná", "PARANÁ", "Paranã", "06037", "6037", "1", "-1"]
+    firsts = ["Búzi", "Búzi", "Paraná", "Paraná", "Paranã", "06037", "06037", "1", "-1"]
+    assert list(map(one_spelling(cells).get, cells)) == firsts

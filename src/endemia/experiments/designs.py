@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from endemia import limits
 from endemia.errors import EndemiaError, suggest
 from endemia.expressions.graph import Array
+from endemia.inputs.names import identifier
+from endemia.inputs.receipts import first_few
 from endemia.inputs.tables import TableOptions, read_table
 from endemia.study.clock import number
 from endemia.study.model import Model
@@ -43,11 +45,21 @@ def from_table(source: str | Path | Mapping[str, ArrayLike], decimal: str | None
             raise EndemiaError("option", "the columns of the parameter sets differ in length")
         return sets
     table = read_table(Path(source), TableOptions(decimal=decimal))
-    sets = {name: table.numbers(name) for name in table.columns if table.is_numeric(name)}
+    table.receipt.role = "sweep"
+    numeric = [name for name in table.columns if table.is_numeric(name)]
+    names = [identifier(name) for name in numeric]
+    sets = {name: table.use(name) for name in names}
+    if len(sets) < len(numeric):
+        message = f"two columns are both the parameter {max(names, key=names.count)}"
+        raise EndemiaError("table", message, table.where(None), "Remove or rename one of them.")
+    if labels := [f"'{name}'" for name in table.columns if name not in numeric]:
+        table.receipt.remark("Columns of text are not used: {names}.", names=first_few(labels))
     for name, values in sets.items():
         for row in np.flatnonzero(np.isnan(values)):
             where = table.where(int(row), name)
             raise EndemiaError("table", f"'{name}' has no value here", where, "Fill it in.")
+    first, last = (first_few([f"{name} = {sets[name][k]:g}" for name in sets]) for k in (0, -1))
+    table.receipt.ends = first, last
     return sets
 
 

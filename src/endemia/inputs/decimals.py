@@ -7,7 +7,7 @@ import numpy as np
 from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs.numerals import (
     DECIMALS,
-    Floats,
+    Integers,
     Numerals,
     is_number,
     names_a_coordinate,
@@ -15,19 +15,20 @@ from endemia.inputs.numerals import (
     number_text,
 )
 from endemia.inputs.options import how_to_set
+from endemia.inputs.receipts import Receipt
 
 Elsewhere = Callable[[], tuple[str | None, bool]]
 
 
-def read_numbers(
+def decimal_mark(
     name: str,
     column: Numerals,
     option: str | None,
     of_totals: str | None,
     elsewhere: Elsewhere,
     where: Callable[[int], Where],
-) -> Floats:
-    """The column's values, under the mark that the user, the column or the file gives."""
+) -> str:
+    """The mark that the user, the column or the file gives."""
     for row in column.strangers[:1]:
         cell = column.cells[row]
         remedy = "Write a number, or leave the cell blank if the value is missing."
@@ -51,7 +52,42 @@ def read_numbers(
         decimal = "point"
     else:
         decimal = _settle(name, column, option or of_totals, elsewhere, where)
-    return column.under(decimal).copy()
+    return decimal
+
+
+def note_reading(
+    column: Numerals, decimal: str, option: str | None, lines: Integers, receipt: Receipt
+) -> None:
+    """Put on the receipt whatever in a column of numbers is not taken as it is written."""
+    cells = column.cells
+    receipt.remark(
+        "Footnote marks beside numbers are dropped (lines {lines}).",
+        lines=lines[column.footnoted].tolist(),
+    )
+    gaps = [row for row in np.flatnonzero(np.isnan(column.under(decimal))).tolist() if cells[row]]
+    for sign in dict.fromkeys(cells[row] for row in gaps):
+        receipt.remark(
+            "'{sign}' is read as no value (lines {lines}).",
+            sign=str(sign),
+            lines=lines[[row for row in gaps if cells[row] == sign]].tolist(),
+        )
+    if option == decimal:
+        return
+    if decimal == "comma" and column.marks and any("," in cell for cell in cells):
+        receipt.remark("The comma is read as the decimal mark.")
+    for sign in ".,":
+        fraction = (sign == ".") == (decimal == "point")
+        if fraction and column.marks:
+            continue
+        at = lines[[row for row in column.twofold.tolist() if sign in cells[row]]].tolist()
+        if fraction:
+            receipt.remark(
+                "'{sign}' is read as the decimal mark (lines {lines}).", sign=sign, lines=at
+            )
+        else:
+            receipt.remark(
+                "'{sign}' is read as a thousands mark (lines {lines}).", sign=sign, lines=at
+            )
 
 
 def _settle(
@@ -76,6 +112,12 @@ def _settle(
     remedy = how_to_set("decimal", "comma", "point")
     # 850 beside 1.413 looks like thousands, whatever the other columns do.
     whole = np.delete(column.under(as_fraction), column.twofold)
+    # A footnote makes a cell text, which keeps the thousands mark that the numbers only showed.
+    large = (whole >= (100 if names_a_count(name) else 1000)).any()
+    if large and set(column.footnoted).issuperset(column.twofold.tolist()):
+        read = comma if as_fraction == "point" else point
+        warn("reading", f"'{cell}' in '{name}' was read as {read}", where(row), remedy)
+        return "comma" if as_fraction == "point" else "point"
     if suggested == as_fraction and not names_a_count(name) and not (np.abs(whole) >= 10).any():
         read = point if suggested == "point" else comma
         message = f"'{cell}' in '{name}' was read as the fraction {read}, not as thousands"

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from endemia.errors import EndemiaError, Where
 from endemia.inputs.numerals import is_number
 from endemia.inputs.options import SEPARATORS
+from endemia.inputs.receipts import Receipt
 from endemia.limits import TABLE_CELLS
 
 if TYPE_CHECKING:
@@ -33,7 +34,6 @@ class Grid:
     lines: Sequence[int]
     separator: str | None = None
     text: str | None = None
-    notes: tuple[str, ...] = ()
 
     def source(self, row: int) -> str:
         """The row as its author sees it."""
@@ -57,8 +57,10 @@ class Grid:
         return Where(self.file, self.lines[row], text, start, end - start)
 
 
-def split_text(text: str, file: str, separator: str | None) -> Grid:
+def split_text(text: str, separator: str | None, receipt: Receipt) -> Grid:
+    file = receipt.file
     if declared := _DECLARED.match(text):
+        receipt.leave_out([1], "the line that names the separator")
         separator, text = separator or declared[1], "\n" + text[declared.end() :]
     separator = SEPARATORS.get(separator, separator) if separator else _find_separator(text)
     TABLE_CELLS.check(text.count(separator) + text.count("\n"), Where(file))

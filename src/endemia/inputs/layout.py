@@ -1,15 +1,16 @@
 """Finding the body of a table among titles, blank rows and notes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
 from endemia.errors import EndemiaError, Where
 from endemia.inputs.grids import Grid
-from endemia.inputs.headers import find_header
+from endemia.inputs.headers import find_header, is_bare_matrix
 from endemia.inputs.names import plain
 from endemia.inputs.options import how_to_set
+from endemia.inputs.receipts import Receipt
 from endemia.inputs.rows import (
     filled_cells,
     has_words,
@@ -33,33 +34,42 @@ class Body:
     positions: list[int]
     header: int
     titles: list[str]
-    notes: list[str]
 
 
-def find_body(grid: Grid) -> Body:
+def find_body(grid: Grid, receipt: Receipt) -> Body:
     header = find_header(grid)
+    bare = is_bare_matrix(grid, header)
     width = len(grid.rows[header])
     end = _find_end(grid, header)
-    rows, skipped = _data_rows(grid, header, end)
+    rows, notes, repeats = _data_rows(grid, header, end)
     if not rows:
         message = "the table has no rows below its header"
         raise EndemiaError("table", message, grid.where(header), "Check the file.")
+    if bare:
+        rows.insert(0, header)
     TABLE_CELLS.check(len(rows) * width, Where(grid.file))
     cells = [grid.rows[row] for row in rows]
     cells = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in cells]
     names, columns, positions = [], [], []
-    for position, heading in enumerate(grid.rows[header]):
+    for position, heading in enumerate([""] * width if bare else grid.rows[header]):
         column = _tidy(list(map(itemgetter(position), cells)))
         if heading.strip() or any(column):
             names.append(" ".join(_tidy([heading])[0].split()))
             columns.append(column)
             positions.append(position)
+
+    def lines(indexes: Iterable[int]) -> list[int]:
+        return [grid.lines[index] for index in indexes if filled_cells(grid.rows[index])]
+
+    receipt.header = None if bare else grid.lines[header]
+    if bare:
+        receipt.remark("The table has no header, so its first row is read as values.")
+    receipt.leave_out(lines(range(header)), "titles above the header")
+    receipt.leave_out(lines(repeats), "repeats of the header")
+    receipt.leave_out(lines(notes), "notes among the rows")
+    receipt.leave_out(lines(range(end, len(grid.rows))), "notes below the table")
     titles = [" ".join(row).strip() for row in grid.rows[:header] if filled_cells(row)]
-    below = sum(bool(filled_cells(row)) for row in grid.rows[end:])
-    notes = [f"Skipped {len(titles)} line(s) of titles above the header."] if titles else []
-    notes += [f"Skipped {skipped} note(s) or repeated header(s) among the rows."] if skipped else []
-    notes += [f"Skipped {below} line(s) of notes from line {grid.lines[end]}."] if below else []
-    return Body(names, list(columns), rows, positions, header, titles, notes)
+    return Body(names, list(columns), rows, positions, header, titles)
 
 
 def _tidy(cells: list[str]) -> list[str]:
@@ -84,6 +94,9 @@ def _find_end(grid: Grid, header: int) -> int:
     last = len(rows) - 1
     while last > header and not _holds_values(rows[last], width, columns):
         last -= 1
+    wordy = len(rows) - 1 if last == header else header
+    while wordy > header and (not filled_cells(rows[wordy]) or _is_remark(rows[wordy])):
+        wordy -= 1
     for index in range(last + 1, len(rows)):
         row = rows[index]
         if filled := filled_cells(row):
@@ -91,9 +104,15 @@ def _find_end(grid: Grid, header: int) -> int:
             before = rows[index - 1]
             parted = not filled_cells(before) and len(row) < width and not is_value(row[filled[0]])
             totalled = any(_TOTAL.match(plain(cell)) for cell in rows[last][:1]) and last > header
-            if is_note(row) or (alone and (is_prose(row) or parted or totalled)):
+            # In a table of words alone, a long name among short ones does not end it.
+            prose = is_prose(row) and (index > wordy or not filled_cells(before))
+            if is_note(row) or (alone and (prose or parted or totalled)):
                 return index
     return len(rows)
+
+
+def _is_remark(row: Sequence[str]) -> bool:
+    return is_note(row) or is_prose(row)
 
 
 def _holds_values(row: Sequence[str], width: int, columns: Sequence[int]) -> bool:
@@ -105,17 +124,20 @@ def _holds_values(row: Sequence[str], width: int, columns: Sequence[int]) -> boo
     return any(is_value(row[position]) for position in filled[1:])
 
 
-def _data_rows(grid: Grid, header: int, end: int) -> tuple[list[int], int]:
+def _data_rows(grid: Grid, header: int, end: int) -> tuple[list[int], list[int], list[int]]:
+    """The rows of data, of notes, and of repeated headers."""
     heading = grid.rows[header]
     width = len(heading)
-    rows, skipped = [], 0
+    rows: list[int] = []
+    notes: list[int] = []
+    repeats: list[int] = []
     for index in range(header + 1, end):
         row = grid.rows[index]
         if len(row) != width or not row[-1].strip() or row == heading or row[0][:1] == "#":
             if not (filled := filled_cells(row)):
                 continue
             if (row == heading and width > 1 and not is_value(row[-1])) or is_note(row):
-                skipped += 1
+                (repeats if row == heading else notes).append(index)
                 continue
             if filled[-1] >= width:
                 message = f"this row has {filled[-1] + 1} cells, but the header has {width}"
@@ -125,4 +147,4 @@ def _data_rows(grid: Grid, header: int, end: int) -> tuple[list[int], int]:
                 )
                 raise EndemiaError("table", message, grid.where(index, width), remedy)
         rows.append(index)
-    return rows, skipped
+    return rows, notes, repeats

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,6 +27,15 @@ _GROUPED = {
     "point": re.compile(r"[+-]?[1-9]\d{0,2}([, ])\d{3}(?:\1\d{3})*(?:\.\d*)?", re.ASCII),
     "comma": re.compile(r"[+-]?[1-9]\d{0,2}([. ])\d{3}(?:\1\d{3})*(?:,\d*)?", re.ASCII),
 }
+# 10³ and 2⁴ are powers, so a bare superscript is a footnote only after a longer number.
+_FOOTNOTE = re.compile(
+    r"(?:\s*(?:[(\[](?:\d\d?|[a-zA-Z]|\*+)[)\]]|[*†‡]|⁽[⁰¹²³⁴-⁹]+⁾|(?<=[\d.,]{3})\s?[⁰¹²³⁴-⁹]+)){1,4}$"
+    r"|^\((?:\d\d?|\*+)\)\s*"
+)
+_FOOTNOTE_ENDS = (*")]*†‡⁾⁰¹²³⁴⁵⁶⁷⁸⁹",)
+_KEYS = re.compile(r"cod.{0,4}|geocod.*|cd|id|fips|ubigeo|ibge|pcode|iso")
+_TIMES = {"year", "ano", "week", "semana", "se", "month", "mes", "day", "dia", "time", "date"}
+_TIMES |= {"data", "fecha", "period", "periodo", "periodid", "epiweek", "trimestre", "quarter"}
 _COORDINATES = {"lon", "lng", "long", "longitude", "longitud", "lat", "latitude", "latitud"}
 _COUNTS = re.compile(
     r"n|size|count|total|pop|pob|popula.*|poblacion.*|hab|(in)?habitant.*|residente?s|moradores"
@@ -46,9 +56,16 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def without_footnote(cell: str) -> str:
+    if (cell.endswith(_FOOTNOTE_ENDS) or cell.startswith("(")) and len(cell) < 60:
+        return _FOOTNOTE.sub("", cell)
+    return cell
+
+
 def to_number(cell: str, decimal: str) -> float | None:
     """The value of a cell under one decimal mark, or None if it has none."""
     if type(cell) is not Stored:
+        cell = without_footnote(cell)
         if not cell.isascii() or "'" in cell:
             cell = cell.translate(_SPACES)
         if grouped := _GROUPED[decimal].fullmatch(cell):
@@ -73,6 +90,16 @@ def number_text(value: float) -> str:
 
 def names_a_coordinate(column: str) -> bool:
     return not _COORDINATES.isdisjoint(words(column))
+
+
+def names_a_code(column: str) -> bool:
+    return any(map(_KEYS.fullmatch, words(column))) and not names_a_count(column)
+
+
+def names_a_time(column: str) -> bool:
+    """Such as 'Semana', but not 'Semana 07', which holds that week's values."""
+    parts = words(column)
+    return not _TIMES.isdisjoint(parts) and not parts[-1].isdigit()
 
 
 def names_a_count(column: str) -> bool:
@@ -126,10 +153,25 @@ class Numerals:
     def numeric(self) -> bool:
         """Mostly numbers: one slip of the finger is reported, and does not make a column text."""
         numbers = int((~np.isnan(self._readings).all(axis=0)).sum())
-        signed = sum(is_number(self.cells[row].strip("%()$-− \xa0")) for row in self.strangers)
+        odd = Counter(self.cells[row] for row in self.strangers)
+        signed = sum(n for cell, n in odd.items() if is_number(cell.strip("%()$-− \xa0")))
         if numbers + len(self.strangers) == 0:
             return not DASHES.isdisjoint(self.cells)
         return numbers + signed >= len(self.strangers) - signed
+
+    @cached_property
+    def footnoted(self) -> list[int]:
+        """The rows of the numbers that carry a footnote mark."""
+        text = "".join(self.cells)
+        if not any(mark in text for mark in _FOOTNOTE_ENDS):
+            return []
+        return [row for row, cell in enumerate(self.cells) if without_footnote(cell) != cell]
+
+    def is_plain(self, decimal: str | None) -> bool:
+        """Whether it holds numbers that need no guess."""
+        if not any(map(is_number, self.cells[:200])) or self.strangers or len(self.marks) > 1:
+            return False
+        return not self.twofold.size or len(self.marks | ({decimal} - {None})) == 1
 
     def only(self, decimal: str) -> Integers:
         """The rows that are numbers under this mark alone."""

@@ -1,9 +1,14 @@
 """A receipt for each table: what was used, what was left out and why, and how it was read."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -12,6 +17,7 @@ class Remark:
 
     sentence: str
     blanks: Mapping[str, str | float]
+    lines: tuple[int, ...] = ()  # all of them, where the blank `lines` shows the first few
 
     def __str__(self) -> str:
         return self.sentence.format(**self.blanks)
@@ -28,17 +34,71 @@ class Receipt:
     readings: list[Remark] = field(default_factory=list)
     ends: tuple[str, str] | None = None  # what the first and the last row cover
     sums: dict[str, float] = field(default_factory=dict)  # by column, of the values that are used
+    header: int | None = None  # its line
 
     def leave_out(self, lines: Iterable[int], why: str, /, **blanks: str | float) -> None:
         """`why` completes "3 rows are left out: ..."."""
         if gone := set(lines):
-            self.left_out.append((Remark(why, blanks), sorted(gone)))
+            reason = Remark(why, blanks)
+            earlier = next((found for known, found in self.left_out if known == reason), None)
+            if earlier is None:
+                self.left_out.append((reason, sorted(gone)))
+            else:
+                earlier[:] = sorted(gone.union(earlier))
             self.lines = [line for line in self.lines if line not in gone]
 
-    def remark(self, sentence: str, /, **blanks: str | float) -> None:
-        """State a guess, or a value that was not taken as it is written."""
-        if (remark := Remark(sentence, blanks)) not in self.readings:
-            self.readings.append(remark)
+    def remark(self, sentence: str, /, **blanks: str | float | list[int]) -> None:
+        """State a guess, or a value that was not taken as it is written.
+
+        A list given as `lines` is added to those of the same remark from other columns.
+        """
+        said = {name: value for name, value in blanks.items() if not isinstance(value, list)}
+        if not isinstance(given := blanks.get("lines"), list):
+            if (remark := Remark(sentence, said)) not in self.readings:
+                self.readings.append(remark)
+        elif lines := set(given):
+            position = len(self.readings)
+            for number, earlier in enumerate(self.readings):
+                if earlier.sentence == sentence and said.items() <= earlier.blanks.items():
+                    position, lines = number, lines.union(earlier.lines)
+            every = tuple(sorted(lines))
+            remark = Remark(sentence, {**said, "lines": spans(every)}, every)
+            self.readings[position : position + 1] = [remark]
+
+    def add_up(self, name: str, values: NDArray[np.float64]) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.sums[name] = float(np.nansum(values))
+
+    def matched(self, pairs: Iterable[tuple[str, str]]) -> None:
+        """State which names were taken for others, given what is written and what is meant."""
+        if loose := [f"'{a}' = '{b}'" for a, b in dict.fromkeys(pairs) if a != b]:
+            self.remark(
+                "Names that are written differently are matched ({count}): {names}.",
+                count=len(loose),
+                names=first_few(loose),
+            )
+
+    def notes(self) -> list[str]:
+        """What was left out and how the rest was read, in English."""
+        gone = [f"Left out {len(at)} line(s) ({spans(at)}): {why}." for why, at in self.left_out]
+        return [*map(str, self.readings), *gone]
+
+
+def first_few(items: Sequence[str]) -> str:
+    return ", ".join(items[:_SHOWN]) + (", ..." if len(items) > _SHOWN else "")
+
+
+def spans(lines: Sequence[int]) -> str:
+    """Rising line numbers, briefly: 1-3, 7, 9, ..."""
+    runs: list[list[int]] = []
+    for line in lines:
+        if runs and line == runs[-1][1] + 1:
+            runs[-1][1] = line
+        elif len(runs) > _SHOWN:
+            break
+        else:
+            runs.append([line, line])
+    return first_few([str(a) if a == b else f"{a}-{b}" for a, b in runs])
 
 
 _collectors: ContextVar[tuple[list[Receipt], ...]] = ContextVar("receipts", default=())

@@ -5,50 +5,55 @@ import io
 from typing import TYPE_CHECKING
 
 from endemia.errors import EndemiaError, Where, warn
+from endemia.inputs.archives import ZIP
 from endemia.inputs.grids import Grid
 from endemia.inputs.names import NameIndex
 from endemia.inputs.numerals import Stored, number_text
 from endemia.inputs.options import how_to_set
+from endemia.inputs.receipts import Receipt
 from endemia.inputs.workbook_size import check_unpacked_size, check_xls_size
 from endemia.limits import TABLE_CELLS
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_COMPOUND = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(data: bytes) -> bool:
     """By content, as many a file called .xls is text."""
-    return data.startswith((_ZIP, _COMPOUND))
+    return data.startswith((ZIP, _COMPOUND))
 
 
-def read_sheet(data: bytes, file: str, sheet: str | int | None) -> Grid:
+def read_sheet(data: bytes, sheet: str | None, receipt: Receipt) -> Grid:
     from python_calamine import CalamineWorkbook
 
+    file = receipt.file
     try:
-        (check_unpacked_size if data.startswith(_ZIP) else check_xls_size)(data, Where(file))
+        (check_unpacked_size if data.startswith(ZIP) else check_xls_size)(data, Where(file))
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             chosen = _choose(book, file, sheet)
             TABLE_CELLS.check((chosen.total_height + 1) * (chosen.total_width + 1), Where(file))
             rows = [list(map(_cell, row)) for row in chosen.to_python(skip_empty_area=False)]
-            _fill_merged_labels(rows, chosen)
+            merged = _fill_merged_labels(rows, chosen)
     except (EndemiaError, Warning, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in the Rust library is not an Exception.
         remedy = "Open it in a spreadsheet, and save it without a password as xlsx or CSV."
         message = f"this is not a readable workbook ({str(error)[:100]})"
         raise EndemiaError("file", message, Where(file), remedy) from None
-    return Grid(file, rows, range(1, len(rows) + 1), notes=(f"Read the sheet '{chosen.name}'.",))
+    receipt.remark("The sheet '{name}' is read.", name=chosen.name)
+    receipt.remark("A merged cell is repeated in each of its rows (lines {lines}).", lines=merged)
+    return Grid(file, rows, range(1, len(rows) + 1))
 
 
-def _choose(book: "CalamineWorkbook", file: str, sheet: str | int | None) -> "CalamineSheet":
+def _choose(book: "CalamineWorkbook", file: str, sheet: str | None) -> "CalamineSheet":
     from python_calamine import SheetVisibleEnum
 
     names = NameIndex(book.sheet_names, "sheet")
     if sheet is not None:
         numbered = {str(number): name for number, name in enumerate(names.names, 1)}
-        name = str(sheet) if str(sheet) in names.names else numbered.get(str(sheet), str(sheet))
+        name = sheet if sheet in names.names else numbered.get(sheet, sheet)
         return book.get_sheet_by_index(names.find(name, Where(file)))
     shown = (s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible)
     filled = (found for found in map(book.get_sheet_by_name, shown) if found.height)
@@ -71,12 +76,14 @@ def _cell(value: object) -> str:
     return str(value)
 
 
-def _fill_merged_labels(rows: list[list[str]], sheet: "CalamineSheet") -> None:
+def _fill_merged_labels(rows: list[list[str]], sheet: "CalamineSheet") -> list[int]:
     """A name merged over several rows belongs to each; a merged number would be counted twice."""
-    budget = len(rows) * len(rows[0]) if rows else 0
+    budget, lines = len(rows) * len(rows[0]) if rows else 0, []
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:
         if left == right and top < len(rows) and left < len(rows[top]) and budget > 0:
             budget -= bottom - top
-            if type(label := rows[top][left]) is not Stored:
-                for row in rows[top + 1 : bottom + 1]:
+            if (label := rows[top][left]) and type(label) is not Stored:
+                for line, row in enumerate(rows[top + 1 : bottom + 1], top + 2):
                     row[left] = row[left] or label
+                    lines.append(line)
+    return lines

@@ -1,4 +1,4 @@
-"""Finding the rows that may add up others: by their label, their indentation or their numbers."""
+"""Finding the rows that may add up others, by their label or their indentation."""
 
 import re
 from collections import defaultdict
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from endemia.inputs.names import words
-from endemia.inputs.numerals import Floats, Integers
+from endemia.inputs.numerals import Floats, Integers, names_a_time
+from endemia.inputs.rows import DATE, is_value
 
 # TabNet writes the parts of a region as '.....  AREADO'.
 LEADER = re.compile(r"^\.{2,}\s*(?=[^.\s])")
@@ -29,6 +30,10 @@ class Sum:
 
 def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(" ".join(words(label))))
+
+
+def is_time(name: str, cells: Sequence[str]) -> bool:
+    return names_a_time(name) or bool(DATE.match(cells[len(cells) // 2]))
 
 
 def adds_up(total: Floats, sums: Floats) -> NDArray[np.bool_]:
@@ -59,9 +64,13 @@ def labelled_sums(
     for name in searched:
         cells = keys[name]
         labels = {cell for cell in set(cells) if is_total(cell) or _TOTAL_WORDS & {*words(cell)}}
-        marked = {row: name for row, cell in enumerate(cells) if cell in labels} | marked
+        found = {row: name for row, cell in enumerate(cells) if cell in labels}
+        # Totals cannot outnumber their parts: such a label is a category, as opposed to 'partial'.
+        if name != next(iter(keys)) and len(found) > max(2, 0.7 * len(cells)):
+            continue
+        marked = found | marked
     ordinary = np.delete(np.arange(len(values)), [*known, *marked])
-    if not ordinary.size:
+    if not ordinary.size or not marked:
         return []
     bounds = np.searchsorted(ordinary, [-1, *sorted(marked), len(values)])
     alike = _Alike(keys, ordinary)
@@ -71,6 +80,7 @@ def labelled_sums(
     for place, (row, name) in enumerate(sorted(marked.items())):
         choices = [alike.rows(row, name), *np.split(ordinary, bounds[place : place + 3])[1:3]]
         choices += [ordinary] if place in (0, len(marked) - 1) else []
+        choices = [alike.at_the_time_of(row, parts) for parts in choices]
         choices = [parts for parts in choices if parts.size] or [ordinary[:0]]
         parts = max(choices, key=lambda rows: _score(values, row, rows, ordinary_sums))
         # 'total' may also be a category, as opposed to 'partial', in a later column.
@@ -86,7 +96,8 @@ def labelled_sums(
 
 def _score(values: Floats, row: int, parts: Integers, known: dict[int, Floats]) -> int:
     sums = known[len(parts)] if len(parts) in known else np.nansum(values[parts], axis=0)
-    return int(adds_up(values[row], sums).sum())
+    near = np.abs(values[row] - sums) <= 0.02 * np.abs(values[row])
+    return int(adds_up(values[row], sums).sum() + near.sum())
 
 
 class _Alike:
@@ -95,6 +106,18 @@ class _Alike:
     def __init__(self, keys: Mapping[str, Sequence[str]], ordinary: Integers) -> None:
         self.keys, self.ordinary = keys, ordinary
         self.groups: dict[tuple[str, ...], dict[tuple[str, ...], Integers]] = {}
+        self.times = {
+            name: np.unique(cells, return_inverse=True)[1]
+            for name, cells in list(keys.items())[:20]
+            if is_time(name, cells)
+        }
+
+    def at_the_time_of(self, row: int, parts: Integers) -> Integers:
+        """A row of one week is not the total of other weeks, whatever their numbers."""
+        for name, times in self.times.items():
+            if is_value(self.keys[name][row]):
+                parts = parts[times[parts] == times[row]]
+        return parts
 
     def rows(self, row: int, column: str) -> Integers:
         shared = tuple(
@@ -109,44 +132,3 @@ class _Alike:
             self.groups[shared] = {key: np.array(rows) for key, rows in groups.items()}
         key = tuple(self.keys[name][row] for name in shared)
         return self.groups[shared].get(key, self.ordinary[:0])
-
-
-def unmarked_sums(values: Floats, rows: Integers, column: str) -> tuple[list[Sum], int]:
-    """Totals that divide the whole table among them, and how many digits bear that out.
-
-    In a long table some run of rows equals its neighbour by chance, so one alone means nothing.
-    """
-    counts = np.nan_to_num(values[rows])
-    usable = (counts >= 0).all(axis=0) & (counts % 1 == 0).all(axis=0) & counts.any(axis=0)
-    best: tuple[list[Sum], int] = [], 0
-    for position in np.flatnonzero(usable)[np.argsort(-counts.sum(axis=0)[usable])][:4]:
-        for order in (rows, rows[::-1]):
-            sums = _divide(np.nan_to_num(values[order, position]), order, column)
-            digits = _matching_digits(values, sums)
-            if digits > best[1]:
-                best = sorted(sums, key=lambda found: found.row), digits
-    return best
-
-
-def _divide(counts: Floats, rows: Integers, column: str) -> list[Sum]:
-    running = np.cumsum(counts)
-    sums, head = [], 0
-    while head < len(rows):
-        target = running[head] + counts[head]
-        last = int(np.searchsorted(running, target, side="right")) - 1
-        if last <= head or running[last] != target:
-            return []
-        sums.append(Sum(int(rows[head]), rows[head + 1 : last + 1], column, True))
-        head = last + 1
-    return sums
-
-
-def _matching_digits(values: Floats, sums: Sequence[Sum]) -> int:
-    """Round numbers and a single part match easily, so neither counts for much."""
-    matched: set[float] = set()
-    for found in sums:
-        total, parts = values[found.row], values[found.parts]
-        several = np.count_nonzero(np.nan_to_num(parts), axis=0) > 1
-        agrees = adds_up(total, np.nansum(parts, axis=0)) & several
-        matched |= set(total[agrees].tolist())
-    return sum(len(f"{value:.0f}".rstrip("0")) for value in matched if value >= 10)

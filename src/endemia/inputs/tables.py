@@ -9,15 +9,33 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from endemia.errors import EndemiaError, Where, suggest
-from endemia.inputs.decimals import read_numbers
-from endemia.inputs.grids import split_text
+from endemia.inputs.archives import unpack
+from endemia.inputs.decimals import decimal_mark, note_reading
+from endemia.inputs.grids import Grid, split_text
 from endemia.inputs.layout import find_body
-from endemia.inputs.names import fold, join_names
-from endemia.inputs.numerals import Floats, Numerals, Stored, is_number, number_text, shared_mark
+from endemia.inputs.names import fold, identifier, join_names
+from endemia.inputs.numerals import (
+    Floats,
+    Integers,
+    Numerals,
+    Stored,
+    is_number,
+    names_a_code,
+    names_a_coordinate,
+    names_a_count,
+    names_a_time,
+    number_text,
+    shared_mark,
+)
 from endemia.inputs.options import TableOptions
 from endemia.inputs.receipts import Receipt, issue
+from endemia.inputs.selection import rows_with
 from endemia.inputs.sheets import is_workbook, read_sheet
+from endemia.inputs.subtotals import LEADER
 from endemia.inputs.text import decode, read_bytes, spreadsheet_text
 from endemia.inputs.totals import remove_totals
 
@@ -31,57 +49,85 @@ class Table:
     """Named columns of text, which become numbers only when asked to.
 
     `cells` also holds the Total columns, which `columns` leaves out but a user may still name.
+    `whole` is the same for every row of the file, with the totals and those that `keep` refused.
     """
 
     columns: tuple[str, ...]
     cells: Mapping[str, Numerals] = field(repr=False)
     locate: Callable[[int | None, str | None], Where] = field(repr=False)
     receipt: Receipt = field(repr=False)
+    lines: Integers = field(repr=False)
+    whole: Mapping[str, Numerals] = field(repr=False)
     options: TableOptions = _NO_OPTIONS
-    notes: tuple[str, ...] = ()
     titles: tuple[str, ...] = ()
     separator: str | None = None
-    decimal_of_totals: str | None = None
     repeated: frozenset[str] = frozenset()
+    decimal_of_totals: str | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.cells.values())).cells) if self.cells else 0
 
+    def __post_init__(self) -> None:
+        if len(self.lines) != len(self):  # a copy with fewer rows, which only `locate` knows
+            lines = [self.locate(row, None).line or 0 for row in range(len(self))]
+            object.__setattr__(self, "lines", np.array(lines, np.intp))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self.receipt.notes())
+
     def get(self, name: str) -> str | None:
         """The column of that name, whatever its case, accents or spacing, if there is just one."""
-        if name in self.cells:
-            return name
-        found = [column for column in self.cells if fold(column) == fold(name)]
+        found = self._matches(name)
         return found[0] if len(found) == 1 else None
 
+    def _matches(self, name: str) -> list[str]:
+        if name in self.cells:
+            return [name]
+        found = [column for column in self.cells if identifier(column) == name]
+        return found or [column for column in self.cells if fold(column) == fold(name)]
+
     def column(self, name: str, where: Where | None = None) -> str:
-        found = self.get(name)
-        if found is None:
-            header = self.where(None)
-            message = f"there is no column '{name}'" + (f" in {header.file}" if where else "")
-            raise EndemiaError(
-                "name", message, where or header, suggest(name, self.cells, "columns")
-            )
-        return found
+        found = self._matches(name)
+        if len(found) == 1:
+            return found[0]
+        header = self.where(None)
+        message, remedy = f"there is no column '{name}'", suggest(name, self.cells, "columns")
+        if found:
+            message = f"'{name}' could be the column '{found[0]}' or '{found[1]}'"
+            remedy = "Rename one of them."
+        message += f" in {header.file}" if where else ""
+        raise EndemiaError("name", message, where or header, remedy)
 
     def text(self, column: str) -> tuple[str, ...]:
         return tuple(map(str, self._usable(column).cells))
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of what it holds are numbers; `numbers` reports the rest."""
-        return self.cells[self.column(column)].numeric
+        return len(self._matches(column)) < 2 and self.cells[self.column(column)].numeric
 
     def numbers(self, column: str) -> Floats:
         """The values, with NaN where one is missing."""
         name = self.column(column)
-        return read_numbers(
+        numerals = self._usable(name)
+        mark = decimal_mark(
             name,
-            self._usable(name),
+            numerals,
             self.options.decimal,
             self.decimal_of_totals,
             lambda: self._decimal_elsewhere,
             lambda row: self.where(row, name),
         )
+        note_reading(numerals, mark, self.options.decimal, self.lines, self.receipt)
+        return numerals.under(mark).copy()
+
+    def use(self, column: str) -> Floats:
+        """The values of a column that is used in every row, whose sum goes on the receipt."""
+        name = self.column(column)
+        values = self.numbers(name)
+        if _is_summed(name):
+            self.receipt.add_up(name, values)
+        return values
 
     def where(self, row: int | None, column: str | None = None) -> Where:
         """Where a row (counted from 0; None for the header) or a cell is written."""
@@ -100,12 +146,16 @@ class Table:
         def locate(row: int | None, column: str | None) -> Where:
             return self.locate(row, parts[0] if column == name else column)
 
-        cells = {**self.cells, name: Numerals(join_names([self.text(part) for part in parts]))}
-        return replace(self, cells=cells, locate=locate), name
+        every = [self.whole[part].cells for part in parts]
+        cells = {**self.cells, name: Numerals(join_names(list(map(self.text, parts)), every))}
+        fewer = len(self) < len(every[0])
+        whole = {**self.whole, name: Numerals(join_names(every, every)) if fewer else cells[name]}
+        self.receipt.remark("Names are joined from the columns {names}.", names=name)
+        return replace(self, cells=cells, whole=whole, locate=locate), name
 
     def leave_out(self, rows: Iterable[int], why: str, /, **blanks: str | float) -> None:
         """Put rows, counted from 0, on the receipt as not used."""
-        self.receipt.leave_out((self.where(row).line or 0 for row in rows), why, **blanks)
+        self.receipt.leave_out(self.lines[np.fromiter(rows, np.intp)].tolist(), why, **blanks)
 
     def to_csv(self) -> str:
         out = io.StringIO()
@@ -119,7 +169,7 @@ class Table:
         if numerals.strangers or not numerals.numeric or column in self.repeated:
             return [cell if is_number(cell) else spreadsheet_text(cell) for cell in numerals.cells]
         # Whole numbers stay as they are written, for they may be codes.
-        pairs = zip(numerals.cells, self.numbers(column).tolist(), strict=True)
+        pairs = zip(numerals.cells, self.use(column).tolist(), strict=True)
         return [cell if cell.isdigit() else number_text(value) for cell, value in pairs]
 
     def _usable(self, column: str) -> Numerals:
@@ -133,8 +183,15 @@ class Table:
     @cached_property
     def _decimal_elsewhere(self) -> tuple[str | None, bool]:
         """The mark that the file at large suggests, and whether its numbers show it."""
-        shown = shared_mark(self.cells.values())
+        shown = shared_mark(self.cells.values()) or (
+            shared_mark(self.whole.values()) if self.options.keep else None
+        )
         return shown or ("point" if self.separator == "," else None), shown is not None
+
+
+def _is_summed(column: str) -> bool:
+    timed = names_a_time(column) and not names_a_count(column)
+    return not (timed or names_a_coordinate(column) or names_a_code(column))
 
 
 @contextmanager
@@ -154,39 +211,73 @@ def read_table(
     path: Path, options: TableOptions = _NO_OPTIONS, where: Where | None = None
 ) -> Table:
     """Read a CSV, TSV, xlsx, xls or ods file. `where` is the line of the study that named it."""
-    data, file = read_bytes(Path(path), where), str(path)
-    if is_workbook(data):
-        grid = read_sheet(data, file, options.sheet)
-    elif options.sheet is not None:
-        message = f"'{file}' is a text file, and has no sheets"
-        raise EndemiaError("option", message, where, "Remove `sheet`.")
-    else:
-        grid = split_text(decode(data, file, options.encoding), file, options.separator)
-    body = find_body(grid)
+    receipt = Receipt(str(path), [])
+    grid = _read_grid(Path(path), options, where, receipt)
+    body = find_body(grid, receipt)
     names, repeated = _distinct(body.names)
     positions = dict(zip(names, body.positions, strict=True))
-    parts = remove_totals(
-        dict(zip(names, map(Numerals, body.columns), strict=True)),
-        options.decimal,
-        lambda row, name: grid.where(body.rows[row], positions[name]),
-    )
+    cells = dict(zip(names, map(Numerals, body.columns), strict=True))
+    lines = np.array([grid.lines[row] for row in body.rows])
 
     def locate(row: int | None, column: str | None) -> Where:
-        index = body.header if row is None else body.rows[parts.rows[row]]
+        index = body.header if row is None else body.rows[row]
         return grid.where(index, positions[column] if column else None)
 
-    return Table(
-        tuple(name for name in names if name not in parts.total_columns),
-        parts.columns,
-        locate,
-        issue(Receipt(file, [locate(row, None).line or 0 for row in range(len(parts.rows))])),
-        options,
-        (*grid.notes, *body.notes, *parts.notes),
-        tuple(body.titles),
-        grid.separator,
-        parts.decimal,
-        repeated,
+    titles, separator = tuple(body.titles), grid.separator
+    whole = Table(
+        tuple(names), cells, locate, receipt, lines, cells, options, titles, separator, repeated
     )
+    parts = remove_totals(cells, _wanted(whole, where), options, lines, locate, receipt)
+    if not len(parts.rows):
+        message = "no row is left once the totals are taken out"
+        raise EndemiaError("table", message, where or whole.where(None), "Check the file.")
+    table = replace(
+        whole,
+        columns=tuple(name for name in names if name not in parts.total_columns),
+        cells=parts.columns,
+        locate=lambda row, column: locate(row if row is None else parts.rows[row], column),
+        lines=lines[parts.rows],
+        decimal_of_totals=parts.decimal,
+    )
+    receipt.lines = table.lines.tolist()
+    first = table.cells[names[0]].cells
+    receipt.ends = str(first[0]), str(first[-1])
+    # A study's table is summed by what uses it. A column that is in doubt waits for that too.
+    for name in table.columns[receipt.header is not None :] if where is None else ():
+        column = table.cells[name]
+        if _is_summed(name) and name not in repeated and column.is_plain(options.decimal):
+            table.use(name)
+    issue(receipt)
+    return table
+
+
+def _read_grid(path: Path, options: TableOptions, where: Where | None, receipt: Receipt) -> Grid:
+    sheet = None if options.sheet is None else str(options.sheet)
+    data, sheet = unpack(read_bytes(path, where), sheet, receipt)
+    if is_workbook(data):
+        return read_sheet(data, sheet, receipt)
+    if sheet is not None:
+        message = f"'{path}' holds text, and has no sheet '{sheet}'"
+        raise EndemiaError("option", message, where, "Remove `sheet`.")
+    text = decode(data, receipt.file, options.encoding, receipt)
+    return split_text(text, options.separator, receipt)
+
+
+def _wanted(table: Table, where: Where | None) -> NDArray[np.bool_]:
+    """Which rows `keep` asks for."""
+    wanted, at = np.ones(len(table), bool), where or table.where(None)
+    for name, values in (table.options.keep or {}).items():
+        column = table.column(name, getattr(name, "where", where))
+        values = [values] if isinstance(values, str | int) else values
+        cells = [LEADER.sub("", cell) if cell[:1] == "." else cell for cell in table.text(column)]
+        passed = rows_with(values, cells, column, table.receipt, at)
+        refused = np.flatnonzero(wanted & ~passed)
+        table.leave_out(refused, "`keep` asks for other values of '{column}'", column=column)
+        wanted &= passed
+    if not wanted.any():
+        message = "no row has all the values that `keep` asks for"
+        raise EndemiaError("table", message, at, "A row is kept if it matches in every column.")
+    return wanted
 
 
 def _distinct(headings: Sequence[str]) -> tuple[list[str], frozenset[str]]:
@@ -210,4 +301,5 @@ def table_from_rows(rows: Sequence[Mapping[str, str]], wheres: Sequence[Where]) 
     def locate(row: int | None, column: str | None) -> Where:
         return wheres[row or 0] if wheres else Where("the study")
 
-    return Table(names, cells, locate, Receipt("", []), TableOptions(decimal="point"))
+    lines = np.array([where.line or 0 for where in wheres], np.intp)
+    return Table(names, cells, locate, Receipt("", []), lines, cells, TableOptions(decimal="point"))

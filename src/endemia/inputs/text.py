@@ -6,6 +6,7 @@ import stat
 from pathlib import Path
 
 from endemia.errors import EndemiaError, Where, suggest, warn
+from endemia.inputs.receipts import Receipt
 from endemia.limits import DATA_BYTES, Limit
 
 # UTF-32 comes first because its little-endian mark begins like that of UTF-16.
@@ -53,7 +54,9 @@ def read_text(
     return decode(read_bytes(path, where, limit), str(path), encoding)
 
 
-def decode(data: bytes, file: str, encoding: str | None = None) -> str:
+def decode(
+    data: bytes, file: str, encoding: str | None = None, receipt: Receipt | None = None
+) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     chosen = marked or encoding or _unmarked_encoding(data, file)
     try:
@@ -73,6 +76,8 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     if chosen == "windows-1252" and not encoding and (odd := _GARBLED.search(text)):
         where = Where(file, text.count("\n", 0, odd.start()) + 1)
         warn("reading", f"read as Windows-1252, which gives the odd '{odd[0]}'", where, _SAVE_AS)
+    if receipt and not (marked or encoding or chosen == "utf-8"):
+        receipt.remark("The text is not UTF-8, and is read as {encoding}.", encoding=chosen)
     return text
 
 

@@ -9,7 +9,7 @@ import struct
 import zipfile
 from xml.parsers import expat
 
-from endemia.errors import EndemiaError, Where
+from endemia.errors import Where
 from endemia.limits import DATA_BYTES, TABLE_CELLS
 
 _ROW = re.compile(rb"<(?:\w+:)?row\b")
@@ -24,7 +24,7 @@ _REMEDY = "Delete stray cells far from the table, or save the table alone as CSV
 
 def check_xls_size(data: bytes, where: Where) -> None:
     """A sound xls sheet is within the limit, but one damaged byte can put a cell far outside it."""
-    at = 0
+    data, at = _streams(data), 0
     while sheet := _XLS_SHEET.search(data, at):
         at, kind, height, width = sheet.start(), 0, 0, 0
         while kind != _XLS_END and at + 8 <= len(data):
@@ -36,14 +36,34 @@ def check_xls_size(data: bytes, where: Where) -> None:
         at = max(at, sheet.end())
 
 
+def _streams(data: bytes) -> bytes:
+    """The sectors of a compound file in reading order, without the tables between them (MS-CFB)."""
+    size = 4096 if data[30] == 12 else 512
+    sectors = [data[at : at + size].ljust(size, b"\xff") for at in range(size, len(data), size)]
+
+    def numbers(sector: int) -> tuple[int, ...]:
+        return struct.unpack(f"<{size // 4}I", sectors[sector])
+
+    (more, _, *tables), seen = struct.unpack_from("<111I", data, 68), set()
+    while more < len(sectors) and more not in seen:
+        seen.add(more)
+        *listed, more = numbers(more)
+        tables += listed
+    tables = [table for table in tables if table < len(sectors)][: 4 * len(sectors) // size + 1]
+    following = dict(enumerate([n for table in tables for n in numbers(table)][: len(sectors)]))
+    ordered = []
+    for sector in [*sorted(following.keys() - following.values()), *range(len(sectors))]:
+        while sector in following:
+            ordered.append(sectors[sector])
+            sector = following.pop(sector)
+    return b"".join(ordered) + b"".join(sectors[len(ordered) :])
+
+
 def check_unpacked_size(data: bytes, where: Where) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         DATA_BYTES.check(sum(member.file_size for member in members), where)
         names = {member.filename.lower(): member for member in members}
-        if "content.xml" not in names and not any(n.endswith("workbook.xml") for n in names):
-            remedy = "Unpack it, or save the table as xlsx, ods or CSV."
-            raise EndemiaError("file", "this is an archive, not an xlsx or ods file", where, remedy)
 
         def read(member: zipfile.ZipInfo) -> bytes:
             # This stops at the declared size, and fails the checksum if that was false.

@@ -9,6 +9,7 @@ from endemia import limits
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.graph import Array, Axis, Domain, Index, Integers
 from endemia.inputs.matrices import Entries, read_matrix
+from endemia.inputs.receipts import first_few
 from endemia.inputs.tables import Table
 from endemia.space import mobility
 from endemia.space.layout import Space
@@ -79,12 +80,20 @@ class Matrix:
 def read_link(name: str, link: Link, space: Space) -> Matrix:
     assert link.file is not None
     table = link.table(link.file, f"links.{name}")
-    entries = read_matrix(table, link.column, link.at("column" if link.column else "file"))
+    rosters = _joinable(link, space)
+    where = link.at("column" if link.column else "file")
+    entries = read_matrix(table, link.column, where, [roster.index for roster in rosters])
     limits.LINKS.check(len(entries.values), link.file.where)
-    roster = _joined(link, entries, space)
-    origin = _positions(entries.origins, roster, table, entries)
-    destination = _positions(entries.destinations, roster, table, entries)
+    roster = _joined(link, entries, rosters)
+    origin, destination = _positions(roster, table, entries)
     values, rows, size = entries.values, entries.rows, roster.axis.size
+    if link.tally:
+        # Two spellings of a pair add up, and so do its two directions if they are one link.
+        if link.symmetric:
+            origin, destination = np.sort([origin, destination], axis=0)
+        _, first, pair = np.unique(origin * size + destination, True, True)
+        origin, destination, rows = origin[first], destination[first], rows[first]
+        values = np.bincount(pair, values).astype(float)
 
     def refuse(pairs: tuple[Integers, Integers], problem: str, remedy: str) -> None:
         for first, second in zip(*pairs, strict=True):
@@ -113,7 +122,7 @@ def _repeats(keys: Integers) -> tuple[Integers, Integers]:
     return order[same], order[same + 1]
 
 
-def _joined(link: Link, entries: Entries, space: Space) -> Roster:
+def _joinable(link: Link, space: Space) -> list[Roster]:
     rosters = [
         roster
         for roster in space.rosters
@@ -122,6 +131,10 @@ def _joined(link: Link, entries: Entries, space: Space) -> Roster:
     if not rosters:
         remedy = "On a map, use `diffuse`." if space.mesh else "Add `places` or `groups`."
         raise EndemiaError("link", "there is nothing for this link to join", link.at(), remedy)
+    return rosters
+
+
+def _joined(link: Link, entries: Entries, rosters: list[Roster]) -> Roster:
     if len(rosters) == 1:
         return rosters[0]
     names = {*entries.origins, *entries.destinations}
@@ -132,12 +145,30 @@ def _joined(link: Link, entries: Entries, space: Space) -> Roster:
     return rosters[int(np.argmax(known))]
 
 
-def _positions(names: Sequence[str], roster: Roster, table: Table, entries: Entries) -> Integers:
-    found = {name: roster.index.get(name) for name in dict.fromkeys(names)}
-    for name, position in found.items():
-        if position is None:
-            roster.index.find(name, table.where(int(entries.rows[names.index(name)])))
-    return np.array([found[name] for name in names], dtype=np.intp)
+def _positions(roster: Roster, table: Table, entries: Entries) -> list[Integers]:
+    """Those of the origins, and those of the destinations."""
+    found: dict[str, int] = {}
+    for names in (entries.origins, entries.destinations):
+        for name in dict.fromkeys(names):
+            if (position := roster.index.get(name)) is None:
+                where = table.where(int(entries.rows[names.index(name)]))
+                if not roster.index.matches(name) and roster.left_out(name):
+                    message = f"'{name}' was left out of the {roster.key}, by `keep` or as a total"
+                    raise EndemiaError("name", message, where, _how_to_keep(roster, table, entries))
+                position = roster.index.find(name, where)
+            found[name] = position
+    table.receipt.matched((name, roster.index.names[position]) for name, position in found.items())
+    return [
+        np.array([found[name] for name in names], dtype=np.intp)
+        for names in (entries.origins, entries.destinations)
+    ]
+
+
+def _how_to_keep(roster: Roster, table: Table, entries: Entries) -> str:
+    names = f"[{first_few(roster.index.names)}]"
+    columns = table.columns[: 1 if entries.square else 2]
+    keep = ", ".join(f"{column}: {names}" for column in columns)
+    return f"Give the link its own `keep` beside its `file:`, such as `keep: {{{keep}}}`."
 
 
 def model_link(link: Link, places: Roster, size: Array) -> Matrix:

@@ -9,6 +9,7 @@ from fit.fitting import exact, fit, refusal, said, sir_curves, study, table
 import endemia
 from endemia.api.scenarios import Scenarios
 from endemia.experiments.fit.checking import check_fit
+from endemia.inputs.receipts import collect_receipts
 
 DAYS = np.arange(0, 91, 7)
 DATED = {"time": {"start": "2024-12-29", "end": 91}}  # the Sunday of week 1 of 2025
@@ -188,3 +189,70 @@ def test_cases_that_the_model_cannot_give_are_pointed_out(tmp_path):
 
 def test_a_study_without_a_fit_section():
     assert refusal("sir").code == "fit"
+
+
+@pytest.mark.parametrize(
+    ("heading", "shift", "covers", "numbered", "told"),
+    [
+        ("data_iniSE", 0, None, False, False),
+        ("data_inicio", 0, None, False, False),
+        ("date", 0, None, True, False),
+        ("date", 6, None, True, False),
+        ("end_date", 6, None, False, False),
+        ("date", 0, "following", False, False),
+        ("date", 7, "preceding", False, False),
+        ("date", 7, None, False, True),
+    ],
+)
+def test_a_date_opens_or_closes_its_week(tmp_path, heading, shift, covers, numbered, told):
+    dates = [datetime.date(2024, 12, 29) + datetime.timedelta(int(k + shift)) for k in DAYS[:-1]]
+    weeks = {"SE": 202501 + np.arange(len(dates))} if numbered else {}
+    data = table(tmp_path, **{heading: dates}, **weeks, y=np.diff(sir_curves(DAYS)[1]))
+    found = fit(study({"file": data, "covers": covers}, exact("new(cases)"), **DATED), starts=2)
+    assert_matches(found)
+    assert (found.observations, "close its period" in said(found)) == (len(dates), told)
+
+
+def receipt_of(folder, content, observe, **options):
+    (path := folder / "cases.csv").write_text(content, "utf-8")
+    document = study({"file": str(path), **options}, observe, **DATED, **TOWNS)
+    with collect_receipts() as receipts, pytest.warns(endemia.EndemiaWarning):
+        check_fit(Scenarios(document).system())
+    [receipt] = [receipt for receipt in receipts if receipt.role == "fit.data"]
+    return receipt, {str(why): lines for why, lines in receipt.left_out}
+
+
+def test_the_receipt_accounts_for_every_row(tmp_path):
+    content = "period,a,b\n2024SunW9,1,2\n2025SunW1,,30\n2025SunW2,,\n2025SunW3,4,50\n"
+    receipt, gone = receipt_of(tmp_path, content, {"a": "new(cases)", "b": "new(cases)"})
+    assert gone == {"they are not wholly within the run": [2], "they are blank": [4]}
+    assert (receipt.lines, receipt.sums) == ([3, 5], {"a": 4, "b": 80})
+    assert receipt.ends == ("2024-12-29 – 2025-01-04", "2025-01-12 – 2025-01-18")
+    assert "Blank values of a in the rows used: 1." in map(str, receipt.readings)
+
+
+def test_other_indicators_are_on_the_receipt(tmp_path):
+    content = "indicator,period,value\na,2025W2,1\nb,2025W2,2\n"
+    receipt, gone = receipt_of(tmp_path, content, {"a": "new(cases)"})
+    assert (receipt.lines, list(gone.values())) == ([2], [[3]])
+
+
+def test_the_receipt_of_a_list_of_cases(tmp_path):
+    content = (
+        "id,onset,town\n1,2025-01-05,Beira\n2,,Beira\n3,2025-01-09,\n4,2024-01-05,Dondo\n"
+        "5,2025-01-05,Beira\n"
+    )
+    receipt, gone = receipt_of(tmp_path, content, {"y": "new(cases)"}, tally="y")
+    assert (receipt.lines, list(gone.values()), receipt.sums) == ([2, 6], [[3], [4], [5]], {"y": 2})
+
+
+def test_a_place_that_is_split_over_columns(tmp_path):
+    data = table(tmp_path, time=[7, 7], uf=[11, 12], code=["001", "001"], y=[3, 4])
+    keys = {"places": ["12001 B", "11001 A"]}
+    found = fit(study({"file": data, "place": ["uf", "code"]}, {"y": "I"}, **keys), starts=1)
+    assert [(s.place, *s.observed) for s in found.series] == [("12001 B", 4), ("11001 A", 3)]
+
+
+def test_check_tells_of_faulty_data_without_refusing_the_study():
+    with pytest.warns(endemia.EndemiaWarning, match="a fit would stop"):
+        assert endemia.load(study("absent.csv", {"y": "I"})).check()

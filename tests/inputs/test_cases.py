@@ -106,3 +106,93 @@ def test_real_exports(name, observed, places, entries, first, days):
     index = names and NameIndex([name.title() for name in names], "place")
     cases = read_cases(table, [observed], Calendar("day", first), index, None)[observed]
     assert (len(cases.values), cases.start[0], cases.end[0]) == (entries, 0, days)
+
+
+def in_days(folder, content, places=None, **options):
+    """The place, first day, last day + 1 and value of each entry, with days from 7 January 2024."""
+    table = read(folder, content, **options)
+    cases = read_cases(table, ["n"], Calendar("day", date(2024, 1, 7)), places, None)["n"]
+    return list(zip(cases.cells, cases.start, cases.end, cases.values, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("dates", "covers", "spans"),
+    [
+        (["2024-01-07", "2024-01-14"], "following", [(0, 7), (7, 14)]),
+        (["2024-01-14", "2024-01-21"], "preceding", [(0, 7), (7, 14)]),
+        (["2024-01-13", "2024-01-20"], "preceding", [(0, 7), (7, 14)]),
+        (["2024-01-01", "2024-02-01"], "following", [(-6, 25), (25, 54)]),
+        (["2024-01-31", "2024-02-29"], "preceding", [(-6, 25), (25, 54)]),
+        (["2024-02-01", "2024-03-01"], "preceding", [(-6, 25), (25, 54)]),
+        ([3, 5], "following", [(3, 5), (5, 7)]),
+    ],
+)
+def test_covers(tmp_path, dates, covers, spans):
+    content = "time,n\n" + "".join(f"{day},1\n" for day in dates)
+    assert [entry[1:3] for entry in in_days(tmp_path, content, covers=covers)] == spans
+
+
+def test_covers_with_missing_and_uneven_rows(tmp_path):
+    with pytest.warns(EndemiaWarning, match="missing"):
+        found = in_days(tmp_path, "t,n\n0,1\n7,1\n21,1\n28,1\n", covers="following")
+    assert [entry[2] for entry in found] == [7, 14, 28, 35]
+    with pytest.warns(EndemiaWarning, match="unevenly"):
+        found = in_days(tmp_path, "t,n\n0,1\n7,1\n17,1\n24,1\n", covers="following")
+    assert [entry[2] for entry in found] == [7, 17, 24, 31]
+
+
+def test_places_that_report_on_different_days(tmp_path):
+    content = "t,town,n\n0,Beira,1\n1,Búzi,1\n7,Beira,1\n8,Búzi,1\n"
+    found = in_days(tmp_path, content, PLACES, covers="following")
+    assert [entry[2] for entry in found] == [7, 8, 14, 15]
+
+
+def test_overlapping_periods(tmp_path):
+    with pytest.warns(EndemiaWarning, match="another kind"):
+        error = refusal(in_days, tmp_path, "periodid,n\n202401,1\n202402,5\n202401B,7\n")
+    assert "count twice" in error.message
+    with pytest.warns(EndemiaWarning, match="overlaps that of line 2"):
+        in_days(tmp_path, "week_start,n\n2024-01-07,1\n2024-01-10,1\n")
+
+
+def test_the_week_is_preferred_to_another_date(tmp_path):
+    content = "data_iniSE,SE,n,versao_modelo\n2024-01-14,202403,2,2024-03-01\n"
+    assert in_days(tmp_path, content) == [(0, 7, 14, 2)]
+
+
+def test_quarters_along_the_top_or_groups_with_such_names(tmp_path):
+    content = "year,Q1,Q2\n2023,1,2\n"
+    assert list(observe(tmp_path, content)["cases"].end) == [3, 6]
+    by_wealth = observe(tmp_path, content, groups=NameIndex(["Q1", "Q2"], "group"))["cases"]
+    assert (*by_wealth.end, *by_wealth.group) == (12, 12, 0, 1)
+
+
+def test_other_places_suggest_keep(tmp_path):
+    error = refusal(observe, tmp_path, "month,town,cases\n2023-01,Beira,1\n2023-01,Tete,1\n")
+    assert "`keep: {town: [Beira]}`" in error.remedy
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "edges"),
+    [
+        ("ano,semana", ("2024,2", "2024,4"), [0, 7, 14, 21]),
+        ("onset", ("2024-01-08", "2024-01-10"), [1, 2, 3, 4]),
+        ("month", ("2024-01", "2024-03"), [-6, 25, 54, 85]),
+        ("day", (1, 3), [0, 1, 2, 3]),
+    ],
+)
+def test_a_list_of_cases_is_counted(tmp_path, heading, cells, edges):
+    first, last = cells
+    content = f"town,{heading},sex\nBeira,{last},F\nBEIRA,{first},M\nBeira,{first},M\n"
+    found = in_days(tmp_path, content, PLACES, tally="n", weeks="sunday")
+    counts = [2, 0, 1, 0, 0, 0]
+    assert found == [(k // 3, edges[k % 3], edges[k % 3 + 1], n) for k, n in enumerate(counts)]
+
+
+def test_a_list_dated_by_weeks(tmp_path):
+    content = "id,date\n" + "".join(
+        f"x,2024-{day}\n" for day in ("01-07", "01-14", "01-28", "02-04")
+    )
+    with pytest.warns(EndemiaWarning, match="first days of weeks"):
+        found = in_days(tmp_path, content, tally="n")
+    assert [entry[2:] for entry in found] == [(7, 1), (14, 1), (21, 0), (28, 1), (35, 1)]

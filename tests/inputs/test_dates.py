@@ -2,10 +2,13 @@ import random
 from datetime import date, timedelta
 
 import pytest
+from epiweeks import Week
 from inputs.table_files import read, refusal
 
+import endemia
 from endemia.errors import EndemiaWarning
 from endemia.inputs.dates import Calendar, parse_date, read_times
+from endemia.inputs.periods import days_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 DAYS = Calendar("day", date(2020, 1, 1))
@@ -91,6 +94,44 @@ def test_calendars_that_cannot_date():
         ("week_start_date", ["2000-07-01"], ("2000-07-01", 7)),
         ("week ending", ["2000-07-07"], ("2000-07-01", 7)),
         ("time", ["2.5"], ("2020-01-03", 0)),
+        *((h, ["2024-01-07"], ("2024-01-07", 7)) for h in ("data_iniSE", "WEEKSTARTDATE")),
+        ("Primer día de la semana", ["2024-01-07"], ("2024-01-07", 7)),
+        *((h, ["2024-01-13"], ("2024-01-07", 7)) for h in ("dt_fimSE", "último dia da semana")),
+        ("semana;SE", ["2024-01-13;202402"], ("2024-01-07", 7)),
+        *(("trimestre", [t], ("2023-04-01", 91)) for t in ("2023-2", "2023-II", "20232", "202302")),
+        *(("when", [t], ("2023-04-01", 91)) for t in ("2º trimestre de 2023", "2T23", "Q2 2023")),
+        ("trimestre", ["2023-04-01"], ("2023-04-01", 91)),
+        ("semestre", ["2023.2"], ("2023-07-01", 184)),
+        ("half-year", ["2023-2"], ("2023-07-01", 184)),
+        ("when", ["segundo semestre de 2023"], ("2023-07-01", 184)),
+        ("when", ["2023S2", "2024S1"], ("2023-07-01", 184)),
+        ("bimestre", ["2023-2"], ("2023-03-01", 61)),
+        ("cuatrimestre", ["2/2023"], ("2023-05-01", 123)),
+        ("quincena", ["2023-4"], ("2023-02-16", 13)),
+        *(("año;trimestre", [f"2023;{t}"], ("2023-04-01", 91)) for t in ("2", "II", "T2", "2º")),
+        ("ano;periodo", ["2023;Abr-Jun"], ("2023-04-01", 91)),
+        ("semester;year", ["2;2023"], ("2023-07-01", 184)),
+        ("ano;sem", ["2023;2", "2024;1"], ("2023-07-01", 184)),
+        ("when", ["2023Oct", "2023Nov"], ("2023-10-01", 31)),
+        ("month", ["2023April"], ("2023-04-01", 30)),
+        ("when", ["2024-01-01/2024-01-07"], ("2024-01-01", 7)),
+        ("when", ["2024-01-01/2024-01-08"], ("2024-01-01", 7)),
+        ("when", ["2024-01-01--2024-01-11", "2024-01-11--2024-01-20"], ("2024-01-01", 10)),
+        ("when", ["2024-01-01 to 2024-01-08", "2024-01-09 to 2024-01-16"], ("2024-01-01", 8)),
+        ("when", ["01/01/2024 a 07/01/2024", "08/01/2024 a 14/01/2024"], ("2024-01-01", 7)),
+        ("when", ["31/12 a 13/01/2024"], ("2023-12-31", 14)),
+        ("when", ["del 1 al 7 de enero de 2024"], ("2024-01-01", 7)),
+        ("when", ["20240101_20240107"], ("2024-01-01", 7)),
+        ("when", ["2019-07/2020-06"], ("2019-07-01", 366)),
+        ("when", ["nov-jan/2024"], ("2023-11-01", 92)),
+        ("when", ["2019-2020", "2021-2022"], ("2019-01-01", 731)),
+        ("when", ["2015–2020", "2020–2025"], ("2015-01-01", 1826)),
+        ("calendar_start_date;calendar_end_date", ["2024-01-01;2024-01-31"], ("2024-01-01", 31)),
+        ("hasta;desde", ["2024-02-01;2024-01-01"], ("2024-01-01", 31)),
+        ("start;end", ["2024-01-01;2024-01-01", "2024-01-02;2024-01-03"], ("2024-01-01", 1)),
+        ("ano_inicio;ano_fim", ["2019;2020"], ("2019-01-01", 731)),
+        ("t_start;t_end", ["0;7", "7;14"], ("2020-01-01", 7)),
+        ("inicio_sintomas;fim_tratamento", ["2024-01-01;2024-01-31"], ("2024-01-01", 0)),
     ],
 )
 def test_what_a_row_covers(tmp_path, heading, labels, expected):
@@ -126,6 +167,14 @@ def test_an_assumed_week_calendar_is_announced(tmp_path):
         ("semana", ["7"], {}, "--year"),
         ("when", ["2025W53"], {"weeks": "iso"}, "no week 53"),
         ("year", ["1", "2"], {}, "counts years"),
+        ("trimestre", ["2023-5"], {}, "no quarter 5"),
+        ("trimestre", ["2023-01-01", "2023-02-01"], {}, "spreadsheet"),
+        ("when", ["2023-II"], {}, "part of the year"),
+        ("when", ["2019-2020", "2020-2021"], {}, "season"),
+        ("when", ["2019/20", "2020/21"], {}, "season"),
+        ("temporada", ["2019/2020"], {}, "season"),
+        ("when", ["2024-01-07/2024-01-01"], {}, "ends before"),
+        ("start;end", ["2024-01-01;2024-01-07", "2024-01-08;"], {}, "blank"),
     ],
 )
 def test_times_that_are_refused(tmp_path, heading, labels, options, mention):
@@ -142,3 +191,85 @@ def test_years_are_model_times_in_a_study_without_dates(tmp_path):
 def test_large_plain_times_are_not_months(tmp_path):
     table = read(tmp_path, "year,n\n200000,1\n200010,2\n")
     assert read_times(table, "year", Calendar("year", None)).start[1] == 200010
+
+
+@pytest.mark.parametrize(
+    ("code", "name", "first", "days"),
+    [
+        ("2015W5", "Week 5 2015-01-26 - 2015-02-01", "2015-01-26", 7),
+        ("2015WedW5", "Week 5 - 2015-01-28 - 2015-02-03", "2015-01-28", 7),
+        ("2015ThuW6", "2015-02-05 - 2015-02-11", "2015-02-05", 7),
+        ("2015SatW7", "Semana 7 (14/02/2015 a 20/02/2015)", "2015-02-14", 7),
+        ("2022SunW51", "Week 51 - 2022-12-18 - 2022-12-24", "2022-12-18", 7),
+        ("2019BiW26", "Bi-Week 26 - 2019-12-16 - 2019-12-29", "2019-12-16", 14),
+        ("200402B", "March - April 2004", "2004-03-01", 61),
+        ("2023Q1", "January - March 2023", "2023-01-01", 90),
+        ("2023S2", "Julho - Dezembro 2023", "2023-07-01", 184),
+        ("2004AprilS2", "October 2004 - March 2005", "2004-10-01", 182),
+        ("2019NovS1", "November 2018 - April 2019", "2018-11-01", 181),
+        ("2025NovQ2", "February - April 2025", "2025-02-01", 89),
+        ("2004April", "Apr 2004 to Mar 2005", "2004-04-01", 365),
+        ("2004July", "July 2004 - June 2005", "2004-07-01", 365),
+        ("2004Oct", "Oct 2004-Sep 2005", "2004-10-01", 365),
+        ("2025Nov", "November 2024 - October 2025", "2024-11-01", 365),
+    ],
+)
+def test_the_periods_of_dhis2(tmp_path, code, name, first, days):
+    assert covered(tmp_path, "periodid", code) == (first, days)
+    assert covered(tmp_path, "periodname", name) == (first, days)
+
+
+@pytest.mark.parametrize(("weeks", "system"), [("sunday", "cdc"), ("iso", "iso")])
+def test_weeks_agree_with_epiweeks(weeks, system):
+    for day in (date(1999, 1, 1) + timedelta(7 * k) for k in range(1600)):
+        week = Week.fromdate(day, system)
+        assert days_of("week", week.year, week.week, weeks)[0] == week.startdate()
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels", "mention", "expected"),
+    [
+        ("when", ["2023-1", "2023-2"], "as a month", ("2023-01-01", 31)),
+        ("when", ["2023S1", "2023S2"], "half a year", ("2023-01-01", 181)),
+        ("when", ["2023S1", "2023S2", "2023S3"], "from Sunday", ("2023-01-01", 7)),
+        ("when", ["2023April"], "financial", ("2023-04-01", 366)),
+        ("when", ["2022Q4", "Jan 2023"], "another kind", ("2022-10-01", 92)),
+        ("data_semana", ["2024-01-07"], "first day", ("2024-01-07", 7)),
+    ],
+)
+def test_guesses_are_announced(tmp_path, heading, labels, mention, expected):
+    with pytest.warns(EndemiaWarning, match=mention):
+        assert covered(tmp_path, heading, *labels) == expected
+
+
+def test_how_dates_were_read_is_on_the_receipt(tmp_path):
+    table = read(tmp_path, "date,n\n13/01/24 10:30,1\n")
+    read_times(table, "date", DAYS)
+    told = " ".join(map(str, table.receipt.readings))
+    assert all(words in told for words in ("day before the month", "time of day", "two digits"))
+
+
+@pytest.mark.parametrize(
+    ("start", "every", "event", "dates"),
+    [
+        ("2020-01-01", "1/12", "2020-08-01", ["2020-01-01", "2020-02-01", "2020-03-01"]),
+        ("2019-12-15", "1/12", "2020-05-15", ["2019-12-15", "2020-01-15", "2020-02-15"]),
+        ("2020-01-31", "1/12", "2020-02-29", ["2020-01-31", "2020-02-29", "2020-03-31"]),
+        ("2021-01-01", "0.25", "2021-10-01", ["2021-01-01", "2021-04-01", "2021-07-01"]),
+    ],
+)
+def test_twelfths_of_a_year_are_months(start, every, event, dates):
+    study = {
+        "time": {"unit": "year", "start": start, "end": 30, "every": every},
+        "compartments": ["X"],
+        "flows": [{"-> X": 12}],
+        "events": [{"at": event, "every": "5/12", "set": {"X": 0}}],
+    }
+    found = endemia.load(study).run().to_dataframe()
+    days = [str(day)[:10] for day in found["date"]]
+    months = [12 * int(day[:4]) + int(day[5:7]) for day in days]
+    after = days.index(event) + 1
+    # A row shows the state before its own time's event.
+    since = [(month - months[after - 1] - 1) % 5 + 1 for month in months[after:]]
+    assert days[:3] == dates
+    assert list(found["X"])[after:] == pytest.approx(since)

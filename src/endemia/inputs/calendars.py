@@ -28,12 +28,24 @@ def add_months(day: datetime.date, months: int) -> datetime.date:
     return datetime.date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
 
 
+def ends_month(day: datetime.date) -> bool:
+    return day.day == monthrange(day.year, day.month)[1]
+
+
+def day_range(first: datetime.date, last: datetime.date) -> str:
+    return str(first) if first == last else f"{first} – {last}"
+
+
 @dataclass(frozen=True)
 class Calendar:
-    """The study's time unit, and the date at which `t` is 0 if it has one."""
+    """The study's time unit, and the date at which `t` is 0 if it has one.
+
+    With `twelfths`, a year is made of twelve equal months rather than of equal days.
+    """
 
     unit: str
     origin: datetime.date | None
+    twelfths: bool = False
 
     @property
     def dated(self) -> bool:
@@ -53,29 +65,37 @@ class Calendar:
         origin, unit = self.require_dates(where)
         if unit not in _MONTHS:
             return (day - origin).days / _DAYS[unit]
-        step = _MONTHS[unit]
+        step = 1 if self.twelfths else _MONTHS[unit]
         whole = ((day.year - origin.year) * 12 + day.month - origin.month) // step
         try:
             whole -= add_months(origin, whole * step) > day
             before, after = (add_months(origin, k * step) for k in (whole, whole + 1))
         except ValueError:
             raise _off_the_calendar(str(day), where) from None
-        return whole + (day - before) / (after - before)
+        return (whole + (day - before) / (after - before)) / (_MONTHS[unit] // step)
 
     def date(self, t: float) -> datetime.date:
         """The day in which `t` falls."""
         origin, unit = self.require_dates(None)
         try:
             if unit in _MONTHS:
-                whole = math.floor(t)
-                before, after = (add_months(origin, k * _MONTHS[unit]) for k in (whole, whole + 1))
-                days = (t - whole) * (after - before).days
+                step = 1 if self.twelfths else _MONTHS[unit]
+                whole = math.floor(steps := t * (_MONTHS[unit] // step))
+                before, after = (add_months(origin, k * step) for k in (whole, whole + 1))
+                days = (steps - whole) * (after - before).days
             else:
                 before, days = origin, t * _DAYS[unit]
             # Round-off must not put midnight on the day before.
             return before + datetime.timedelta(math.floor(days + 1e-6))
         except (OverflowError, ValueError):
             raise _off_the_calendar(f"{t:g} {unit}s from {origin}", None) from None
+
+    def describe(self, start: float, end: float) -> str:
+        """An instant, or a period with its last day included, in no language."""
+        if not (self.dated and self.days):
+            return f"{start:g}" if start == end else f"{start:g} – {end:g}"
+        first = self.date(start)
+        return day_range(first, max(first, self.date(end - 1e-3 / self.days)))
 
     def require_dates(self, where: Where | None) -> tuple[datetime.date, str]:
         """The origin and the standard unit, without which no date has a time."""

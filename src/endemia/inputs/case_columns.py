@@ -4,11 +4,21 @@ import re
 from collections.abc import Collection
 
 from endemia.errors import EndemiaError
-from endemia.inputs.dates import DATE_WORDS, PERIOD_WORDS, TIME_WORDS, is_time_label, time_columns
+from endemia.inputs.dates import end_columns, first_cell, is_time_label, time_columns
 from endemia.inputs.days import readings
 from endemia.inputs.names import NameIndex, words
-from endemia.inputs.periods import parse_period, unit_of_heading
+from endemia.inputs.numerals import is_number
+from endemia.inputs.periods import MONTHS_IN, parse_period
+from endemia.inputs.ranges import split_range
 from endemia.inputs.tables import Table
+from endemia.inputs.time_headings import (
+    DATE_WORDS,
+    LONGER_UNITS,
+    PERIOD_WORDS,
+    TIME_WORDS,
+    dates_weeks,
+    unit_of_heading,
+)
 
 _HEADINGS = {
     "place": re.compile(
@@ -18,7 +28,8 @@ _HEADINGS = {
     ),
     "group": re.compile(r"group|grupo|age|idade|edad|faixa|sex|sexo"),
 }
-_FINEST_FIRST = ("day", "week", "month", "quarter", None, "year")
+_FINEST_FIRST = ("day", "days", "week", "fortnight", "quincena", *MONTHS_IN, "years")
+_BIRTH = {"birth", "dob", "nascimento", "nasc", "nacimiento", "nac"}
 
 
 def find_time(table: Table, taken: Collection[str]) -> str | None:
@@ -27,7 +38,13 @@ def find_time(table: Table, taken: Collection[str]) -> str | None:
     found = {name: rank for name, rank in ranks.items() if rank is not None}
     if not found:
         return None
-    best, *rivals = (name for name in found if found[name] == min(found.values()))
+    tied = [name for name in found if found[name] == min(found.values())]
+    weeks = [name for name in tied if dates_weeks(name)]
+    # InfoDengue has the date of its model beside the week.
+    if len(tied) > 1 and len(weeks) == 1:
+        variety = {name: len(set(table.cells[name].cells)) for name in tied}
+        tied = weeks if variety[weeks[0]] == max(variety.values()) else tied
+    best, *rivals = tied
     # DHIS2 writes each period three ways; the dates of onset and of notice are different times.
     rivals = [name for name in rivals if table.cells[name].cells != table.cells[best].cells]
     if rivals and not PERIOD_WORDS.issuperset(words(best)):
@@ -39,15 +56,26 @@ def find_time(table: Table, taken: Collection[str]) -> str | None:
 
 def _rank(table: Table, name: str) -> tuple[bool, int] | None:
     """Columns that give a whole time come before those that lack a year."""
-    first = next((cell for cell in table.cells[name].cells if cell), "")
-    unit, named = unit_of_heading(name), set(words(name))
-    if len(together := time_columns(table, name)) > 1:
-        return (False, _FINEST_FIRST.index(unit)) if name == together[-1] else None
+    first, unit, named = first_cell(table, name), unit_of_heading(name), set(words(name))
+    if named & _BIRTH:
+        return None
+    if len(together := time_columns(table, name)) > 1 and name != together[-1]:
+        return None
+    if end_columns(table, name):
+        if is_number(first) and len(first) < 8:
+            return len(first) < 4, _FINEST_FIRST.index("years")
+        first = f"{first} – {first}"
+    elif len(together) > 1:
+        return False, _FINEST_FIRST.index(unit or "quarter")
     if readings(first):
         return False, 0
+    if ends := split_range(first):
+        period = parse_period(ends.first)
+        kind = "days" if period is None else "years" if period.unit == "year" else "quarter"
+        return bool(period and period.year is None), _FINEST_FIRST.index(kind)
     if first and (is_time_label(first) or named & PERIOD_WORDS) and (period := parse_period(first)):
         return period.year is None, _FINEST_FIRST.index(period.unit or unit or "month")
-    if unit:
+    if unit and (unit not in LONGER_UNITS or re.search(r"\d", first)):
         return unit != "year" and len(first) < 5, _FINEST_FIRST.index(unit)
     if named & (DATE_WORDS | PERIOD_WORDS | TIME_WORDS) and first:
         return named.isdisjoint(TIME_WORDS), 0

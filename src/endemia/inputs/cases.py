@@ -1,7 +1,7 @@
 """Case data, whether long, wide by place or wide by period."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,9 +17,12 @@ from endemia.inputs.dates import (
 )
 from endemia.inputs.names import NameIndex, fold
 from endemia.inputs.numerals import Floats, Integers
-from endemia.inputs.periods import parse_period, unit_of_heading
+from endemia.inputs.periods import parse_period
+from endemia.inputs.spacing import Cover, check_overlaps, spread
 from endemia.inputs.subtotals import is_total
 from endemia.inputs.tables import Table
+from endemia.inputs.tallies import complete_rows, tally_periods
+from endemia.inputs.time_headings import unit_of_heading
 
 _VALUE_HEADINGS = ("value", "valor")
 
@@ -35,6 +38,20 @@ class Cases:
     place: Integers | None
     group: Integers | None
     rows: Integers
+    cover: Cover | None = None  # of single dates
+    tallied: tuple[Integers, Integers] | None = None  # the rows of a list, and each one's entry
+
+    @property
+    def cells(self) -> Integers:
+        """A number for each combination of place and group."""
+        cells = np.zeros(len(self.values), np.intp)
+        for key in (key for key in (self.place, self.group) if key is not None):
+            cells = cells * (key.max() + 1) + key
+        return cells
+
+    def as_periods(self, table: Table, calendar: Calendar) -> "Cases":
+        start, end = spread(self.start, self.cells, self.cover, table, calendar)
+        return replace(self, start=start, end=end, spans=True)
 
 
 @dataclass(frozen=True)
@@ -65,7 +82,13 @@ def read_cases(
         message = f"`{kind}` names a column of the data, but the study has no {kind}s"
         raise EndemiaError("fit", message, where, f"Remove `{kind}`, or add `{kind}s`.")
     observed = [found for name in columns if (found := table.get(name))]
-    periods = [] if time or len(columns) > 1 else _period_headings(table)
+    tally = table.options.tally
+    for name in (name for name in columns if tally and fold(name) != fold(tally)):
+        message = f"the rows are counted as '{tally}', so there is no '{name}' to observe"
+        raise EndemiaError("fit", message, where, "Give `tally` and `observe` the same name.")
+    periods = [] if time or tally or len(columns) > 1 else _period_headings(table)
+    if periods and _name_other_things(table, periods, observed, indexes):
+        periods = []
     if not periods and not time and (found := find_time(table, [*observed, *keys.values()])):
         keys["time"] = found
     if not periods and "time" not in keys:
@@ -78,6 +101,9 @@ def read_cases(
         if kind not in keys and (found := find_names(table, index, kind, others)):
             keys[kind] = found
     rest = [name for name in table.columns if name not in {*taken, *keys.values()}]
+    if tally:
+        _remark_on_keys(table, keys, indexes, None)
+        return dict.fromkeys(columns, _tally(table, keys, indexes, calendar))
     if periods:
         _warn_of_unused(table, [name for name in rest if table.is_numeric(name)])
         blocks = {columns[0]: _Block(np.arange(len(table)), periods, "time")}
@@ -86,7 +112,67 @@ def read_cases(
         free = {kind: index for kind, index in indexes.items() if kind not in keys}
         blocks = {name: _find_block(table, name, rest, free, columns, where) for name in columns}
         times = read_times(table, keys["time"], calendar)
-    return {name: _gather(table, block, times, keys, indexes) for name, block in blocks.items()}
+    cases = {}
+    for name, block in blocks.items():
+        _remark_on_keys(table, keys, indexes, block)
+        cases[name] = _gather(table, block, times, keys, indexes)
+        if table.options.covers and not times.spans:
+            cases[name] = cases[name].as_periods(table, calendar)
+    return cases
+
+
+def _remark_on_keys(
+    table: Table, keys: dict[str, str], indexes: dict[str, NameIndex], block: _Block | None
+) -> None:
+    receipt, across = table.receipt, block.across if block else None
+    if block and across == "time":
+        first, last = block.columns[0], block.columns[-1]
+        receipt.remark("The headings {first} to {last} are the times.", first=first, last=last)
+    if "place" in keys:
+        receipt.remark("The place is read from {column}.", column=keys["place"])
+    elif across == "place":
+        receipt.remark("Each place has a column of its own.")
+    elif len(indexes.get("place", ())) > 1:
+        receipt.remark("No column names the places, so the values are for all of them together.")
+    if "group" in keys:
+        receipt.remark("The group is read from {column}.", column=keys["group"])
+    elif across == "group":
+        receipt.remark("Each group has a column of its own.")
+    elif len(indexes.get("group", ())) > 1:
+        receipt.remark("No column names the groups, so the values are for all of them together.")
+
+
+def _tally(
+    whole: Table, keys: dict[str, str], indexes: dict[str, NameIndex], calendar: Calendar
+) -> Cases:
+    """Every place and group of the study has a count in every period."""
+    kinds = [kind for kind in indexes if kind in keys]
+    needed = [*time_columns(whole, keys["time"]), *(keys[kind] for kind in kinds)]
+    table, rows = complete_rows(whole, needed)
+    sizes = [len(indexes[kind]) for kind in kinds]
+    times = read_times(table, keys["time"], calendar)
+    start, end, period = tally_periods(table, times, calendar, "preceding", int(np.prod(sizes)))
+    named = [_look_up(table, keys[kind], np.arange(len(table)), indexes[kind]) for kind in kinds]
+    shape = (*sizes, len(start))
+    entries = np.ravel_multi_index((*named, period), shape)
+    values = np.bincount(entries, minlength=int(np.prod(shape))).astype(float)
+    *positions, when = np.unravel_index(np.arange(len(values)), shape)
+    found = dict(zip(kinds, positions, strict=True))
+    # A count of 0 has no row, so a message about it points to the first.
+    shown = np.full(len(values), rows[0])
+    shown[entries[::-1]] = rows[::-1]
+    place, group = found.get("place"), found.get("group")
+    return Cases(start[when], end[when], True, values, place, group, shown, None, (rows, entries))
+
+
+def _name_other_things(
+    table: Table, headings: Sequence[str], observed: Sequence[str], indexes: dict[str, NameIndex]
+) -> bool:
+    """Whether headings such as H1 and H3, or Q1 to Q5, are names rather than periods."""
+    if find_time(table, headings) is None:
+        return False
+    named = any(all(map(index.matches, headings)) for index in indexes.values())
+    return named or not set(observed).isdisjoint(headings)
 
 
 def _period_headings(table: Table) -> list[str]:
@@ -109,6 +195,7 @@ def _year_column(table: Table, periods: Sequence[str]) -> str | None:
 def _warn_of_unused(table: Table, columns: Sequence[str]) -> None:
     if columns:
         message = f"left out the column(s) {', '.join(columns[:5])}, which name no period"
+        table.receipt.remark("These columns are left out: {columns}.", columns=", ".join(columns))
         remedy = "If they hold cases, head them like the others."
         warn("reading", message, table.where(None, columns[0]), remedy)
 
@@ -141,9 +228,11 @@ def _find_block(
         for column in rest:
             cells = table.cells[column].cells
             if labels := {cell for cell in set(cells) if fold(cell) == fold(name)}:
+                table.receipt.remark("{column} says what each row counts.", column=column)
                 return _Block(np.flatnonzero([cell in labels for cell in cells]), [values])
     message = f"there is no column '{name}' in {table.where(None).file}"
-    raise EndemiaError("name", message, where or table.where(None), suggest(name, rest, "columns"))
+    remedy = f"{suggest(name, rest, 'columns')} If each row is one case, put `tally: {name}` beside"
+    raise EndemiaError("name", message, where or table.where(None), f"{remedy} `file:`.")
 
 
 def _gather(
@@ -172,8 +261,12 @@ def _gather(
         column = block.columns[across[entry]] if block.across else keys["time"]
         return table.where(rows[entry], column)
 
-    _refuse_repeats(start, found, where)
-    return Cases(start, end, times.spans, values, found.get("place"), found.get("group"), rows)
+    _refuse_repeats(start, end, found, where)
+    place, group = found.get("place"), found.get("group")
+    cases = Cases(start, end, times.spans, values, place, group, rows, times.cover)
+    given = np.flatnonzero(~np.isnan(values))
+    check_overlaps(start[given], end[given], cases.cells[given], table, lambda k: where(given[k]))
+    return cases
 
 
 def _look_up(table: Table, column: str, rows: Integers, index: NameIndex) -> Integers:
@@ -181,14 +274,28 @@ def _look_up(table: Table, column: str, rows: Integers, index: NameIndex) -> Int
     for row in rows.tolist():
         if (name := cells[row]) not in positions:
             found = index.get(name)
-            positions[name] = index.find(name, table.where(row, column)) if found is None else found
+            positions[name] = _find(table, column, row, index) if found is None else found
     return np.array([positions[cells[row]] for row in rows.tolist()])
 
 
+def _find(table: Table, column: str, row: int, index: NameIndex) -> int:
+    cells = table.cells[column].cells
+    try:
+        return index.find(cells[row], table.where(row, column))
+    except EndemiaError as error:
+        own = [cell for cell in dict.fromkeys(cells) if index.matches(cell)]
+        if not own or not cells[row] or index.matches(cells[row]):
+            raise
+        shown = ", ".join([*own[:3], *["..."] * (len(own) > 3)])
+        keep = f"`keep: {{{column}: [{shown}]}}`" if column in table.columns else "`keep`"
+        remedy = f"{error.remedy} To leave out other {index.kind}s, put {keep} beside `file:`."
+        raise EndemiaError(error.code, error.message, error.where, remedy) from None
+
+
 def _refuse_repeats(
-    start: Floats, found: dict[str, Integers], where: Callable[[int], Where]
+    start: Floats, end: Floats, found: dict[str, Integers], where: Callable[[int], Where]
 ) -> None:
-    keys = np.array([start, *found.values()])
+    keys = np.array([start, end, *found.values()])
     order = np.lexsort(keys)
     repeats = np.flatnonzero((keys[:, order[1:]] == keys[:, order[:-1]]).all(axis=0))
     if repeats.size:
@@ -196,6 +303,7 @@ def _refuse_repeats(
         first, again = where(order[earliest]), where(order[earliest + 1])
         earlier = "another column" if first.line == again.line else f"line {first.line}"
         message = f"this repeats the {' and '.join(['time', *found])} of {earlier}"
-        remedy = "Add such rows up or remove one. If they are different places or groups, give "
-        remedy += "the study those, and name the column with `place:` or `group:` beside `file:`."
+        remedy = "Add such rows up or remove one. If they are different places or groups, choose "
+        remedy += "one with `keep`, or give the study those and name the column with `place:` or "
+        remedy += "`group:`. If each row is one case, use `tally`. All these go beside `file:`."
         raise EndemiaError("table", message, again, remedy)

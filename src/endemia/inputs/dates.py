@@ -6,21 +6,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from endemia.errors import EndemiaError, Where
+from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs.calendars import Calendar
-from endemia.inputs.days import MONTHS, parse_date, readings
-from endemia.inputs.names import words
-from endemia.inputs.numerals import Floats, is_number
+from endemia.inputs.days import MONTHS, impossible, parse_date, readings
+from endemia.inputs.names import plain, words
+from endemia.inputs.numerals import Floats, is_missing, is_number
 from endemia.inputs.options import how_to_set
-from endemia.inputs.periods import parse_period, unit_of_heading
+from endemia.inputs.periods import ORDINALS, Span, parse_period
+from endemia.inputs.ranges import read_ranges, split_range
+from endemia.inputs.spacing import Cover, cover_of, named_periods
 from endemia.inputs.tables import Table
-from endemia.inputs.timelines import Labels, read_dates, read_periods, year_of_titles
+from endemia.inputs.time_headings import (
+    DATE_WORDS,
+    LONGER_UNITS,
+    PERIOD_WORDS,
+    TIME_WORDS,
+    side_of_heading,
+    subject_of_heading,
+    unit_of_heading,
+)
+from endemia.inputs.timelines import Labels, read_days, read_periods, year_of_titles
 
 __all__ = ["Calendar", "Times", "parse_date", "read_times"]
 
-DATE_WORDS = {"date", "data", "fecha", "dt"}
-PERIOD_WORDS = {"period", "periodo", "periodid", "periodcode", "periodname", "pe"}
-TIME_WORDS = {"t", "time", "tempo", "tiempo"}
+PARTS_OF_YEAR = ("week", "month", *dict.fromkeys(LONGER_UNITS.values()))
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)")
 _COMPACT_PERIOD = re.compile(r"(19|20)\d\d[0-5]\d")
 _YEAR = re.compile(r"[12]\d{3}")
@@ -33,16 +42,21 @@ class Times:
     start: Floats
     end: Floats
     spans: bool
+    cover: Cover | None = None  # of single dates
+    dated: bool = False  # written as dates or periods of the calendar
 
 
 def read_times(table: Table, column: str, calendar: Calendar) -> Times:
-    """The times in a column. A year, and a week or a month beside it, are read together."""
+    """The times in a column, with the year, or the other end of the period, that is beside it."""
     column = table.column(column)
     together = time_columns(table, column)
+    table.receipt.remark("The time is read from {columns}.", columns=", ".join(together))
 
     def where(row: int) -> Where:
         return table.where(row, together[-1])
 
+    if together == end_columns(table, column):
+        return _paired_times(table, together, calendar, where)
     if len(together) > 1:
         return label_times(table, _joined(table, together), together[-1], calendar, where)
     texts = table.text(column)
@@ -52,26 +66,94 @@ def read_times(table: Table, column: str, calendar: Calendar) -> Times:
 
 
 def time_columns(table: Table, column: str) -> list[str]:
-    """The columns that give the time along with this one, the year first."""
+    """The columns that give the time along with this one, the year or the start first."""
+    if ends := end_columns(table, column):
+        return ends
     counters: dict[str | None, str] = {}
     for name in (column, *table.columns):
-        unit = unit_of_heading(name)
-        if unit and unit not in counters and _counts(table.cells[name].cells, unit):
+        unit = _counted(name, first_cell(table, name))
+        if unit and unit not in counters:
             counters[unit] = name
-    for units in (("year", "month", "day"), ("year", "week"), ("year", "month")):
+    for units in (("year", "month", "day"), *(("year", part) for part in PARTS_OF_YEAR)):
         names = [counters.get(unit, "") for unit in units]
         if all(names) and column in names:
             return names
     return [column]
 
 
-def _counts(cells: Sequence[str], unit: str) -> bool:
-    """Whether a column holds bare years, or weeks, months or days without their year."""
-    first = next((cell for cell in cells if cell), "")
+def first_cell(table: Table, column: str) -> str:
+    return next((cell for cell in table.cells[column].cells if not is_missing(cell)), "")
+
+
+def _counted(heading: str, first: str) -> str | None:
+    """The unit of a column of bare years, or of weeks, months or days without their year."""
+    unit = unit_of_heading(heading)
     if unit == "year":
-        return bool(_YEAR.fullmatch(first))
-    period = parse_period(first)
-    return (first.isdecimal() and len(first) < 3) or (period is not None and period.year is None)
+        return unit if _YEAR.fullmatch(first) else None
+    if unit is None and PERIOD_WORDS.isdisjoint(words(heading)):
+        return None
+    ends = split_range(first)
+    if (period := parse_period(ends.first if ends else first)) and period.year is None:
+        return unit or period.unit
+    return unit if _bare_number(first) else None
+
+
+def _bare_number(text: str) -> str | None:
+    """The number of 7, 1º or IV."""
+    found = re.fullmatch(r"(\d\d?)\.?[o°]?", ORDINALS.get(plain(text), plain(text)), re.ASCII)
+    return found[1] if found else None
+
+
+def end_columns(table: Table, column: str) -> list[str]:
+    """The columns of each period's start and end, if this is one of such a pair."""
+
+    def kind(name: str) -> str | None:
+        first = first_cell(table, name)
+        if readings(first) or _COMPACT_DATE.fullmatch(first):
+            return "date"
+        if is_number(first):
+            return None if subject_of_heading(name) else "number"
+        return "period" if parse_period(first) else None
+
+    side = side_of_heading(column)
+    for other in table.columns if side and kind(column) else ():
+        opposite = side_of_heading(other) not in (None, side) and kind(other) == kind(column)
+        if opposite and subject_of_heading(other) == subject_of_heading(column):
+            return [column, other] if side == "following" else [other, column]
+    return []
+
+
+def _paired_times(
+    table: Table, columns: Sequence[str], calendar: Calendar, where: Callable[[int], Where]
+) -> Times:
+    firsts, lasts = map(table.text, columns)
+    years = calendar.dated and _YEAR.fullmatch(firsts[0])
+    if (
+        not table.is_numeric(columns[0])
+        or years
+        or _are_labels(table, firsts, columns[0], calendar)
+    ):
+        unit = unit_of_heading(columns[0])
+        for name, cells in zip(columns, (firsts, lasts), strict=True):
+            for row in (k for k, cell in enumerate(cells) if is_missing(cell)):
+                raise EndemiaError(
+                    "date", "the time is blank", table.where(row, name), "Fill it in."
+                )
+        spelled = ([_spelled_out(cell, unit) for cell in cells] for cells in (firsts, lasts))
+        texts = [f"{first} – {last}" for first, last in zip(*spelled, strict=True)]
+        return label_times(table, texts, columns[0], calendar, where)
+    start, end = (plain_times(table.numbers(n), n, calendar, where).start for n in columns)
+    # 1 to 7 and then 8 to 14 count whole units, where 0 to 7 and 7 to 14 are moments.
+    if (start == end).any() or np.isin(end + 1, start).sum() > np.isin(end, start).sum():
+        table.receipt.remark("Each period includes the end that is written.")
+        message = (
+            f"the period {start[0]:g} to {end[0]:g} was taken to last until t = {end[0] + 1:g}"
+        )
+        warn("reading", message, where(0), "To be exact, end each period where the next begins.")
+        end = end + 1
+    for row in np.flatnonzero(end <= start)[:1].tolist():
+        raise EndemiaError("date", "this period ends before it begins", where(row), "Check both.")
+    return Times(start, end, spans=True)
 
 
 def _years(table: Table, column: str) -> Sequence[str]:
@@ -86,7 +168,8 @@ def _years(table: Table, column: str) -> Sequence[str]:
 def _joined(table: Table, columns: Sequence[str]) -> list[str]:
     years, rest = _years(table, columns[0]), [table.text(name) for name in columns[1:]]
     if len(rest) == 1:
-        return [f"{year} {label}" for year, label in zip(years, rest[0], strict=True)]
+        parts = {label: _bare_number(label) or label for label in set(rest[0])}
+        return [f"{year} {parts[label]}" for year, label in zip(years, rest[0], strict=True)]
     months = [MONTHS.get("".join(words(month)), month) for month in rest[0]]
     return ["{}-{}-{}".format(*day) for day in zip(years, months, rest[1], strict=True)]
 
@@ -100,7 +183,7 @@ def _are_labels(table: Table, texts: Sequence[str], heading: str, calendar: Cale
         return True
     if not calendar.dated:
         return False
-    if unit in ("week", "month"):
+    if unit in PARTS_OF_YEAR:
         return unit != calendar.standard_unit or _year(table) is not None or len(texts[0]) > 4
     dated = bool(named & (DATE_WORDS | PERIOD_WORDS))
     return dated or ((unit == "year" or not heading) and bool(_YEAR.fullmatch(texts[0])))
@@ -153,7 +236,7 @@ def header_times(
 
 def is_time_label(text: str) -> bool:
     """Whether a text is a date or a period, and could be nothing else."""
-    return not is_number(text) and (readings(text) is not None or parse_period(text) is not None)
+    return not is_number(text) and bool(readings(text) or parse_period(text) or split_range(text))
 
 
 def label_times(
@@ -163,35 +246,54 @@ def label_times(
     calendar: Calendar,
     where: Callable[[int], Where],
 ) -> Times:
-    distinct = list(dict.fromkeys(texts))
-    unit = unit_of_heading(heading)
-    labels = Labels(
-        [_spelled_out(text, unit) for text in distinct],
-        heading,
-        table.options,
-        lambda index: where(texts.index(distinct[index])),
-    )
+    rows: dict[str, int] = {}
+    for row, text in enumerate(texts):
+        rows.setdefault(text, row)
+    unit, firsts = unit_of_heading(heading), list(rows.values())
+    spelled = [_spelled_out(text, unit) for text in rows]
+    labels = Labels(spelled, heading, table, lambda index: where(firsts[index]))
     first = labels.texts[0]
     if re.fullmatch(r"[2-6]\d{4}", first):
         message = f"'{first}' looks like a date that a spreadsheet shows as a number"
         remedy = "Format the column as dates, and save the file again."
         raise EndemiaError("date", message, labels.where(0), remedy)
-    if readings(first) is None and parse_period(first) is None:
+    if not (readings(first) or parse_period(first) or split_range(first)):
         raise labels.unreadable(0)
     origin = labels.where(0)
     calendar.require_dates(origin)
-    spans = read_dates(labels) if readings(first) else read_periods(labels, _year(table))
+    spans, cover = _spans(labels, firsts)
     times = np.array([[calendar.time(day, origin) for day in span] for span in spans])
-    positions = {text: index for index, text in enumerate(distinct)}
+    if cover is None:
+        days = calendar.describe(*times[0])
+        table.receipt.remark("'{label}' is read as {days}.", label=texts[0], days=days)
+    positions = {text: index for index, text in enumerate(rows)}
     start, end = times[[positions[text] for text in texts]].T
-    return Times(start, end, spans=spans[0][0] != spans[0][1])
+    return Times(start, end, cover is None, cover, dated=True)
+
+
+def _spans(labels: Labels, rows: Sequence[int]) -> tuple[list[Span], Cover | None]:
+    """Periods, or else single dates with what is known of the periods behind them."""
+    if any(map(split_range, labels.texts)):
+        return read_ranges(labels, _year(labels.table)), None
+    if not readings(labels.texts[0]):
+        return read_periods(labels, _year(labels.table)), None
+    dates = read_days(labels)
+    cover = cover_of(dates, labels, rows)
+    try:
+        spans = named_periods(dates, labels, cover)
+    except (OverflowError, ValueError):
+        raise impossible(labels.texts[-1], labels.where(len(dates) - 1)) from None
+    return (spans, None) if spans else ([(day, day) for day in dates], cover)
 
 
 def _spelled_out(text: str, unit: str | None) -> str:
     """20250331 as a date, and the 7 of a column of weeks or months as a label."""
     if compact := _COMPACT_DATE.fullmatch(text):
         return "-".join(compact.groups())
-    if text.isdecimal() and len(text) < 3 and unit in ("week", "month"):
-        month = next((name for name, number in MONTHS.items() if number == int(text)), text)
-        return f"week {text}" if unit == "week" else month
-    return text
+    if unit not in PARTS_OF_YEAR:
+        return text
+    if unit in LONGER_UNITS and re.fullmatch(r"(19|20)\d\d[1-6]", text):
+        return f"{text[:4]}-{text[4]}"
+    if (number := _bare_number(text)) and unit == "month":
+        return next((name for name, month in MONTHS.items() if month == int(number)), text)
+    return f"{unit} {number}" if number else text

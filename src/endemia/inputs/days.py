@@ -59,6 +59,16 @@ def readings(text: str) -> dict[str, Fields] | None:
     return dict.fromkeys(ORDERS, (full_year(digits), months[0], int(day)))
 
 
+def has_time_of_day(text: str) -> bool:
+    """Midnight does not count, as spreadsheets write it after every date."""
+    clock = _CLOCK.search(plain(text).strip())
+    return bool(clock and re.match(r"\D*[0:]*[1-9]", clock[0]))
+
+
+def has_short_year(text: str) -> bool:
+    return not re.search(r"\d{4}", text)
+
+
 def possible_dates(fields: dict[str, Fields]) -> dict[str, datetime.date]:
     dates = {}
     for order, (year, month, day) in fields.items():

@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 
 from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs import days
-from endemia.inputs.calendars import add_months
 from endemia.inputs.names import plain, words
-from endemia.inputs.options import TableOptions, how_to_set
-from endemia.inputs.periods import Period, days_of, parse_period, unit_of_heading
+from endemia.inputs.options import how_to_set
+from endemia.inputs.periods import Period, Span, days_of, parse_period
+from endemia.inputs.tables import Table
+from endemia.inputs.time_headings import unit_of_heading
 
-Span = tuple[datetime.date, datetime.date]
-
-_STARTS = {"start", "starting", "beginning", "inicio", "ini", "inicial"}
-_ENDS = {"end", "ending", "fim", "fin", "final"}
-_FORMS = "Write a date as 2025-03-31, a month as 2025-03, and a week as 2025W07 or Semana 07."
+_FORMS = (
+    "Write a date as 2025-03-31, a month as 2025-03, a week as 2025W07 or Semana 07, and any other "
+    "period as 2025-03-01/2025-03-10."
+)
+_SEASON_WORDS = {"season", "temporada", "epoca", "estacao", "fiscal", "financial"}
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,12 @@ class Labels:
 
     texts: Sequence[str]
     heading: str
-    options: TableOptions
+    table: Table
     where: Callable[[int], Where]
+
+    @property
+    def of_dhis2(self) -> bool:
+        return plain(self.heading) in ("periodid", "periodcode")
 
     def unreadable(self, index: int) -> EndemiaError:
         text = self.texts[index]
@@ -41,10 +46,10 @@ def year_of_titles(titles: Sequence[str]) -> int | None:
     return int(years.pop()) if len(years) == 1 else None
 
 
-def read_dates(labels: Labels) -> list[Span]:
-    """Dates in one order throughout. They are instants, unless the heading makes them periods."""
-    order = labels.options.dates
-    orders, choices = {order} if order else set(days.ORDERS), []
+def read_days(labels: Labels) -> list[datetime.date]:
+    """Dates in one order throughout."""
+    order, receipt = labels.table.options.dates, labels.table.receipt
+    orders, choices, ordered = {order} if order else set(days.ORDERS), [], False
     for index, text in enumerate(labels.texts):
         fields = days.readings(text)
         if fields is None:
@@ -53,51 +58,49 @@ def read_dates(labels: Labels) -> list[Span]:
         if orders.isdisjoint(dates):
             raise days.impossible(text, labels.where(index), min(orders) if dates else None)
         orders &= set(dates)
+        ordered |= len(set(fields.values())) > 1
         choices.append(dates)
     for index, dates in enumerate(choices):
         if len({dates[order] for order in orders}) > 1:
             raise days.ambiguous(labels.texts[index], dates, labels.where(index), in_table=True)
-    try:
-        return _spans_of_dates([dates[min(orders)] for dates in choices], labels)
-    except (OverflowError, ValueError):
-        raise days.impossible(labels.texts[-1], labels.where(len(choices) - 1)) from None
+    if ordered and "day-first" in orders:
+        receipt.remark("Dates have the day before the month.")
+    elif ordered:
+        receipt.remark("Dates have the month before the day.")
+    if any(map(days.has_time_of_day, labels.texts)):
+        receipt.remark("The time of day is ignored.")
+    _remark_on_short_years(labels, labels.texts)
+    return [dates[min(orders)] for dates in choices]
 
 
-def _spans_of_dates(dates: list[datetime.date], labels: Labels) -> list[Span]:
-    unit, heading = unit_of_heading(labels.heading), set(words(labels.heading))
-    # A spreadsheet turns 2006-01 into the first of January.
-    if unit == "month" and all(day.day == 1 for day in dates):
-        return [(day, add_months(day, 1)) for day in dates]
-    if unit == "year" and all(day.day == day.month == 1 for day in dates):
-        return [(day, add_months(day, 12)) for day in dates]
-    if unit != "week" and not (heading & {"week", "semana", "se"} and heading & (_STARTS | _ENDS)):
-        return [(day, day) for day in dates]
-    if not heading & (_STARTS | _ENDS):
-        message = f"the dates in '{labels.heading}' were read as the first day of each week"
-        warn("reading", message, labels.where(0), "Call the column week_start or week_end.")
-    shift = datetime.timedelta(6 if heading & _ENDS else 0)
-    return [(day - shift, day - shift + datetime.timedelta(7)) for day in dates]
+def _remark_on_short_years(labels: Labels, texts: Sequence[str]) -> None:
+    if any(map(days.has_short_year, texts)):
+        labels.table.receipt.remark("Years of two digits are from 1950 to 2049.")
 
 
 def read_periods(labels: Labels, year: int | None) -> list[Span]:
-    """Weeks, months, quarters or years; `year` serves the labels that have none."""
+    """Weeks, months, years and the like; `year` serves the labels that have none."""
     periods: list[Period] = []
     for index, text in enumerate(labels.texts):
-        period = parse_period(text)
-        if period is None or (periods and period.unit != periods[0].unit):
+        if (period := parse_period(text)) is None:
             raise labels.unreadable(index)
-        if period.year is None and year is None:
-            message = f"nothing says of which year '{text}' is"
-            raise EndemiaError(
-                "ambiguous", message, labels.where(index), how_to_set("year", "2025")
-            )
-        periods.append(replace(period, year=period.year or year))
-    unit = periods[0].unit or _weeks_or_months(periods, labels)
-    weeks = _week_calendar(periods, labels) if unit == "week" else ""
+        if period.year is not None:
+            _remark_on_short_years(labels, [text])
+        elif year is None:
+            message, remedy = f"nothing says of which year '{text}' is", how_to_set("year", "2025")
+            raise EndemiaError("ambiguous", message, labels.where(index), remedy)
+        else:
+            labels.table.receipt.remark("Periods without a year are of {year}.", year=str(year))
+        periods.append(period)
+    periods = [replace(p, year=p.year or year) for p in _with_units(periods, labels)]
+    in_weeks = [period for period in periods if period.unit in ("week", "fortnight")]
+    usual = _week_calendar(in_weeks, labels) if in_weeks else ""
     spans = []
     for index, period in enumerate(periods):
+        unit = period.unit or ""
+        weeks = usual if period.system in (None, "iso", "sunday") else period.system or ""
         try:
-            spans.append(days_of(unit, period.year or 0, period.number, weeks))
+            spans.append(days_of(unit, period.year or 0, period.number, weeks, period.shift))
         except ValueError:
             message = f"{period.year} has no {unit} {period.number}"
             remedy = "Check the label and its year."
@@ -108,36 +111,97 @@ def read_periods(labels: Labels, year: int | None) -> list[Span]:
     return spans
 
 
-def _weeks_or_months(periods: Sequence[Period], labels: Labels) -> str:
-    named = unit_of_heading(labels.heading)
-    if named in ("week", "month"):
+def _with_units(periods: Sequence[Period], labels: Labels) -> list[Period]:
+    """Settle what the labels count, by their heading and by one another."""
+    bare = [period for period in periods if period.unit is None]
+    if bare and len(bare) < len(periods) and not labels.of_dhis2:
+        odd = (k for k, p in enumerate(periods) if (p.unit is None) != (periods[0].unit is None))
+        raise labels.unreadable(next(odd))
+    if bare:
+        unit = _unit_of_numbers(bare, labels)
+        periods = [replace(period, unit=period.unit or unit) for period in periods]
+    if labels.of_dhis2 or _means_rivals(periods, labels):
+        periods = [period.rival or period for period in periods]
+    for index in [k for k, period in enumerate(periods) if period.unit != periods[0].unit][:1]:
+        message = f"'{labels.texts[index]}' is another kind of period than '{labels.texts[0]}'"
+        warn("reading", message, labels.where(index), "Check that this is meant.")
+    return list(periods)
+
+
+def _means_rivals(periods: Sequence[Period], labels: Labels) -> bool:
+    """Whether 2023S1 is half a year rather than a week, and 2023April a year, not a month."""
+    own = next((period.unit for period in periods if period.rival), None)
+    rivals = [period.rival for period in periods if period.unit == own]
+    if own is None or not all(rivals) or len({rival and rival.shift for rival in rivals}) > 1:
+        return False
+    named = None if plain(labels.heading) == "sem" else unit_of_heading(labels.heading)
+    if named in (own, "semester", "year"):
+        return named != own
+    if own == "week" and labels.table.options.weeks:
+        return False
+    if len({period.year for period in periods}) == 1:
+        taken, other = ("half a year", "week") if own == "week" else ("a financial year", "month")
+        index = next(k for k, period in enumerate(periods) if period.rival)
+        message = f"'{labels.texts[index]}' was read as {taken}, as in DHIS2"
+        remedy = f"If it is a {other}, call the column '{other}'."
+        warn("reading", message, labels.where(index), remedy)
+    return True
+
+
+def _unit_of_numbers(periods: Sequence[Period], labels: Labels) -> str:
+    named, numbers = unit_of_heading(labels.heading), {period.number for period in periods}
+    years = {period.year for period in periods}
+    if plain(labels.heading) == "sem" and numbers == {1, 2} and len(years) > 1:
+        return "semester"
+    if named and named not in ("day", "year"):
         return named
-    if plain(labels.heading) in ("periodid", "periodcode"):
+    if labels.of_dhis2:
         return "month"  # DHIS2 writes its weeks with a W.
-    numbers = {period.number for period in periods}
+    if all(period.number == ((period.year or 0) + 1) % 100 for period in periods):
+        refuse_seasons(labels, chained=len(years) > 1 or named == "year")
     # A lone 13 among months is a slip, not a change of calendar.
-    if labels.options.weeks or len({number for number in numbers if number > 12}) > 1:
+    if labels.table.options.weeks or len({number for number in numbers if number > 12}) > 1:
         return "week"
-    wraps = len({period.year for period in periods}) > 1 and {1, 12} <= numbers
-    if wraps or re.match(r"\d{4}", labels.texts[0]):
-        return "month"
-    message = f"'{labels.texts[0]}' may be a week or a month"
-    remedy = "For months, call the column 'month' or write 2025-07. For weeks: "
+    remedy = "Call the column month, quarter, semester or whatever it counts. For weeks: "
     remedy += how_to_set("weeks", "sunday", "iso")
-    raise EndemiaError("ambiguous", message, labels.where(0), remedy)
+    first, wraps = labels.texts[0], len(years) > 1 and {1, 12} <= numbers
+    if not wraps and (not re.match(r"\d{4}", first) or re.search("[a-z]", plain(first))):
+        message = f"'{first}' may be a week, a month or another part of the year"
+        raise EndemiaError("ambiguous", message, labels.where(0), remedy)
+    if max(numbers) <= 6 and re.fullmatch(r"\d{4}\D\d", first):
+        message = f"'{first}' was read as a month, but may be another part of the year"
+        warn("reading", message, labels.where(0), remedy)
+    return "month"
+
+
+def refuse_seasons(labels: Labels, chained: bool) -> None:
+    """2019/20 before 2020/21 is twelve months, but nothing says which."""
+    if chained or _SEASON_WORDS.intersection(words(labels.heading)):
+        message = f"'{labels.texts[0]}' is a season, and nothing says in which month it begins"
+        remedy = "Write its first and last month, as in 2019-07/2020-06."
+        raise EndemiaError("ambiguous", message, labels.where(0), remedy)
 
 
 def _week_calendar(periods: Sequence[Period], labels: Labels) -> str:
-    if labels.options.weeks:
-        return labels.options.weeks
+    if all(period.system not in (None, "iso", "sunday") for period in periods):
+        return ""
+    weeks = labels.table.options.weeks or _likely_calendar(periods, labels)
+    if weeks == "iso":
+        labels.table.receipt.remark("Weeks are ISO weeks, from Monday.")
+    else:
+        labels.table.receipt.remark("Weeks are epidemiological weeks, from Sunday.")
+    return weeks
+
+
+def _likely_calendar(periods: Sequence[Period], labels: Labels) -> str:
     if periods[0].system == "sunday":
         return "sunday"
     if {"iso", "isoweek"} & set(words(labels.heading)):
         return "iso"
     long_years = {period.year or 0 for period in periods if period.number == 53}
     fitting = [weeks for weeks in ("sunday", "iso") if _have_week_53(long_years, weeks)]
-    usual = periods[0].system or "sunday"
-    if fitting in ([usual], []):
+    usual = "iso" if periods[0].system == "iso" else "sunday"
+    if fitting in ([usual], []) or (labels.of_dhis2 and usual in fitting and usual == "iso"):
         return usual
     weeks = usual if usual in fitting else fitting[0]
     meaning = "ISO weeks, from Monday" if weeks == "iso" else "epidemiological weeks, from Sunday"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -83,9 +83,12 @@ def _moment(text: Text, calendar: Calendar, order: str | None) -> Expression:
 def read_clock(time: Time) -> Clock:
     origin = parse_date(time.start, time.start.where, time.dates) if time.start else None
     calendar = Calendar(str(time.unit or ("day" if origin else "")), origin)
+    every = number(time.every, positive=True) if time.every else 1.0
+    months = float(np.rint(12 * min(every, 1e9)))
+    if origin and calendar.standard_unit == "year" and math.isclose(12 * every, months):
+        calendar = replace(calendar, twelfths=months % 12 > 0)
     start = number(_moment(time.start, calendar, time.dates)) if time.start else 0.0
     end = number(_moment(time.end, calendar, time.dates))
-    every = number(time.every, positive=True) if time.every else 1.0
     if not end - start > 1e-9 * abs(start):
         raise EndemiaError("value", "the end must come after the start", time.at("end"))
     steps = (end - start) / every
@@ -95,6 +98,8 @@ def read_clock(time: Time) -> Clock:
     inner = start + every * np.arange(max(1, math.ceil(steps - 1e-9)))
     # So that the third step of 0.1 is written 0.3.
     digits = min(14 - math.ceil(math.log10(max(abs(start), abs(end)))), 300)
-    times = np.concatenate([[start], np.round(inner[1:], max(digits, 0)), [end]])
+    # Twelfths are computed as the calendar does it, so that a date falls on its output time.
+    inner = np.rint(12 * inner) / 12 if calendar.twelfths else np.round(inner, max(digits, 0))
+    times = np.concatenate([[start], inner[1:], [end]])
     period = number(time.period, positive=True) if time.period else None
     return Clock(calendar, times, period, time.dates)

@@ -4,7 +4,7 @@ import numpy as np
 
 from endemia.errors import EndemiaError, Where, suggest, warn
 from endemia.expressions.graph import Graph, Node
-from endemia.inputs.dates import read_times
+from endemia.inputs.series import Demand, read_series
 from endemia.space.layout import Space
 from endemia.space.rosters import Roster
 from endemia.study.clock import Clock, number
@@ -66,36 +66,23 @@ def series_node(graph: Graph, name: str, parameter: Parameter, clock: Clock) -> 
     """A series holds its first value before its first row, and its last after its last."""
     assert parameter.series is not None
     table = parameter.table(parameter.series, f"parameters.{name}")
-    if parameter.column:
-        column = table.column(parameter.column, parameter.column.where)
-    elif len(table.columns) == 2 or name in table.columns:
-        column = name if name in table.columns else table.columns[1]
-    else:
-        remedy = f"Add `column:` with one of {', '.join(table.columns[1:])}."
-        raise EndemiaError("table", "the series' column is not clear", parameter.at(), remedy)
-    periods = read_times(table, table.columns[0], clock.calendar)
-    order = np.argsort(periods.start, kind="stable")
-    times, values = periods.start[order], table.numbers(column)[order]
-    if not len(times):
-        raise EndemiaError("table", "the series has no rows", parameter.series.where)
-    for row in order[np.isnan(values)]:
-        where = table.where(int(row), column)
-        raise EndemiaError("table", f"'{column}' has no value here", where, "Fill or drop the row.")
-    for row in order[1:][np.diff(times) == 0]:
-        raise EndemiaError("table", "this time is given twice", table.where(int(row)), "Keep one.")
+    period = number(parameter.repeat, positive=True) if parameter.repeat else None
+    # Analysis follows a seasonal model through one `time.period`, however short the run is.
+    until = max(clock.end, clock.start + (clock.period or 0))
+    demand = Demand(
+        clock.start, until, parameter.between == "linear", period, parameter.at("repeat")
+    )
+    column = parameter.column and table.column(parameter.column, parameter.column.where)
+    times, values, last = read_series(table, name, column, clock.calendar, demand, parameter.at())
 
     at = graph.time
-    if parameter.repeat:
-        period = number(parameter.repeat, positive=True)
-        if times[-1] - times[0] > period * (1 + 1e-12):
-            message = f"the series spans {times[-1] - times[0]:g}, more than its `repeat`"
-            raise EndemiaError("value", message, parameter.at("repeat"), "Keep one period's rows.")
+    if period:
         first = graph.constant(times[0])
         at = first + graph.apply("mod", at - first, graph.constant(period))
         if times[-1] - times[0] < period * (1 - 1e-12):
             times, values = np.r_[times, times[0] + period], np.r_[values, values[0]]
     else:
-        _warn_of_gaps(name, parameter, times, float(periods.end.max()), clock)
+        _warn_of_gaps(name, parameter, times, last, clock)
         at = graph.apply("max", at, graph.constant(times[0]))
     level = graph.steps(at, times, values)
     if parameter.between == "step":
@@ -107,8 +94,8 @@ def series_node(graph: Graph, name: str, parameter: Parameter, clock: Clock) -> 
 def _warn_of_gaps(
     name: str, parameter: Parameter, times: np.ndarray, last: float, clock: Clock
 ) -> None:
-    # A step holds until the next one by its nature; only a line is cut short by its last row.
-    short = parameter.between == "linear" and last < clock.end
+    # A step holds until the next one by its nature; a line or a tally is cut short by its end.
+    short = (parameter.between == "linear" or parameter.tally) and last < clock.end
     if times[0] > clock.start or short or last < clock.start:
         message = f"the series '{name}' covers t = {times[0]:g} to {last:g}, not the whole run"
         remedy = "Its first and last values hold outside that; add rows, or `repeat`."

@@ -1,11 +1,19 @@
-"""Checks the `fit` section of a study without reading its data or solving anything."""
+"""Checks the `fit` section of a study, and reads its data, without solving anything."""
 
 from endemia.engine.system import System
-from endemia.experiments.fit.observations import lower_formulas
+from endemia.errors import EndemiaError, warn
+from endemia.experiments.fit.observations import lower_formulas, observe
 from endemia.experiments.fit.unknowns import read_unknowns
 
 
 def check_fit(system: System) -> None:
     """Raise for an unknown name, faulty bounds or a faulty observation. No section, no fault."""
-    if system.model.file.fit:
-        lower_formulas(read_unknowns(system)[0], system.space, ())
+    if not system.model.file.fit:
+        return
+    model = read_unknowns(system)[0]
+    lower_formulas(model, system.space, ())
+    # A study runs without its case data, and a scenario need not share their time or places.
+    try:
+        observe(model, system.space, ())
+    except EndemiaError as error:
+        warn("reading", f"a fit would stop here: {error.message}", error.where, error.remedy)

@@ -11,6 +11,7 @@ from endemia.engine.system import System
 from endemia.errors import EndemiaError, warn
 from endemia.experiments.fit.noise import NOISES, Noise
 from endemia.experiments.fit.pooling import Pooling
+from endemia.experiments.fit.receipt import fill_receipt
 from endemia.experiments.fit.rows import Rows, Source, read_data
 from endemia.experiments.fit.unknowns import fit_section
 from endemia.expressions.evaluate import evaluate
@@ -137,10 +138,12 @@ def observe(model: Model, space: Space, varied: Sequence[str]) -> tuple[System, 
     section = fit_section(model)
     table, cases = read_data(section, model.clock, space)
     keys: dict[Node, str] = {}
-    observed = [
-        _join(system, *formulas[name], Source(name, entry, table, cases[name], model.clock), keys)
+    sources = [
+        Source(name, entry, table, cases[name], model.clock)
         for name, entry in section.observe.items()
     ]
+    observed = [_join(system, *formulas[source.name], source, keys) for source in sources]
+    fill_receipt(sources, [one.rows for one in observed])
     outputs = {key: node for node, key in keys.items()}
     return replace(system, outputs=outputs, shown_on=UNIFORM), observed
 

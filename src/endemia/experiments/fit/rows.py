@@ -1,6 +1,6 @@
 """The rows of the data that a fit can use, each with the stretch of time that it speaks of."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from endemia.errors import EndemiaError, warn
 from endemia.experiments.fit.noise import NOISES
 from endemia.expressions.graph import Array, Integers
 from endemia.inputs.cases import Cases, read_cases
+from endemia.inputs.spacing import COVERS, remark_on_side
 from endemia.inputs.tables import Table
 from endemia.space.layout import Space
 from endemia.study.clock import Clock
@@ -27,6 +28,7 @@ class Rows:
     place: Integers  # all 0 where the data do not tell places apart
     group: Integers
     lines: Integers  # positions in the table
+    entries: Integers  # positions among the cases that were read
 
     def __len__(self) -> int:
         return len(self.values)
@@ -47,7 +49,10 @@ def read_data(section: Fit, clock: Clock, space: Space) -> tuple[Table, dict[str
     table = data.table(data.file, "fit.data")
     places, groups = (roster.index if roster else None for roster in (space.places, space.groups))
     names, where = list(section.observe), section.at("observe")
-    keys = data.time, *(key[0] if key else None for key in (data.place or data.name, data.group))
+    keys: list[str | None] = [data.time, None, None]
+    for k, columns in enumerate((data.place or data.name, data.group), 1):
+        if columns:
+            table, keys[k] = table.joined(columns, where)
     return table, read_cases(table, names, clock.calendar, places, groups, where, *keys)
 
 
@@ -60,11 +65,15 @@ class Source:
     table: Table
     cases: Cases
     clock: Clock
+    too_early: list[int] = field(default_factory=list)  # entries by which no time has passed
 
     def rows(self, incidence: bool, cumulative: bool) -> Rows:
-        cases, nowhere = self.cases, np.zeros(len(self.cases.values), np.intp)
-        place, group = (nowhere if key is None else key for key in (cases.place, cases.group))
-        rows = Rows(cases.start, cases.end, cases.start, cases.values, place, group, cases.rows)
+        cases, entries = self.cases, np.arange(len(self.cases.values))
+        if incidence and not cases.spans and cases.cover and cases.cover.side:
+            cases = cases.as_periods(self.table, self.clock.calendar)
+        place, group = (0 * entries if key is None else key for key in (cases.place, cases.group))
+        times = cases.start, cases.end, cases.start
+        rows = Rows(*times, cases.values, place, group, cases.rows, entries)
         rows = rows.take(np.lexsort((cases.start, group, place)))
         if self.entry.when and (incidence or not cases.spans):
             message = "`when` is for a level, such as a prevalence, in weeks, months or years"
@@ -76,12 +85,21 @@ class Source:
             rows = self._as_levels(rows, cumulative)
         rows = self._within_the_run(rows.take(~np.isnan(rows.values)), incidence)
         if incidence and not cases.spans:
+            self._tell_of_side(rows)
             self._warn_of_long_rows(rows)
         self._check_values(rows)
         return rows
 
     def _tell(self, rows: Rows, message: str, remedy: str) -> None:
         warn("reading", message, self.table.where(rows.lines[0]), remedy)
+
+    def _tell_of_side(self, rows: Rows) -> None:
+        remark_on_side(self.table, "preceding", last_day=False)
+        if self.cases.cover:
+            calendar = self.clock.calendar
+            days, day = calendar.describe(rows.start[-1], rows.end[-1]), calendar.date(rows.end[-1])
+            message = f"each date was taken to close its period: the row of {day} counts the cases"
+            self._tell(rows.take([-1]), f"{message} of {days}", COVERS)
 
     def _as_levels(self, rows: Rows, cumulative: bool) -> Rows:
         when = self.entry.when
@@ -94,8 +112,14 @@ class Source:
             )
             remedy = "For the cases of each period use new(COUNT); else confirm with `when: "
             warn("reading", message, self.name.where, f"{remedy}{when}` (start, mean or end).")
+        receipt, name = self.table.receipt, str(self.name)
         if when == "mean":
+            receipt.remark("{name} is a mean over each period.", name=name)
             return rows
+        if when == "start":
+            receipt.remark("{name} is a level at the start of each period.", name=name)
+        else:
+            receipt.remark("{name} is a level at the end of each period.", name=name)
         instant = rows.start if when == "start" else rows.end
         return replace(rows, start=instant, end=instant)
 
@@ -117,6 +141,7 @@ class Source:
                 f"left out the value of {self.name} at the start, as no time has passed by then"
             )
             self._tell(rows.take(lost), message, "To use it, start the study one period earlier.")
+        self.too_early.extend(rows.entries[empty])
         kept = rows.take(inside & ~empty)
         return replace(kept, start=kept.start.clip(first, last), end=kept.end.clip(first, last))
 
@@ -128,6 +153,10 @@ class Source:
         lengths = rows.end - rows.start
         usual = float(np.median(lengths))
         if (long := lengths > 1.9 * usual).any():
+            self.table.receipt.remark(
+                "{count} rows count the cases of a longer time than the rest.",
+                count=int(long.sum()),
+            )
             message = f"this row counts the cases of {lengths[long][0]:g} units of time (since the"
             message += f" row before, or the start), and most rows those of {usual:g}"
             remedy = "If it does not, add a row before it with the value left blank."

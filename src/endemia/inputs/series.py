@@ -1,0 +1,135 @@
+"""The values of a parameter over time, from a table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from endemia.errors import EndemiaError, Where, warn
+from endemia.inputs.calendars import Calendar
+from endemia.inputs.case_columns import find_time
+from endemia.inputs.dates import Times, read_times, time_columns
+from endemia.inputs.numerals import Floats, Integers
+from endemia.inputs.spacing import COVERS, check_overlaps, spread
+from endemia.inputs.tables import Table
+from endemia.inputs.tallies import complete_rows, tally_periods
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The times at which a study reads a series, and how it does."""
+
+    start: float
+    end: float
+    linear: bool
+    repeat: float | None
+    where: Where  # of `repeat`
+
+    def reads(self, times: Floats) -> NDArray[np.bool_]:
+        """Which of the rows at these times, in order, bear on the run."""
+        if self.repeat is None:
+            opens, closes = np.r_[-np.inf, times[1:]], np.r_[times[1:], np.inf]
+            shifts = [0.0]
+        else:
+            if times[-1] - times[0] > self.repeat * (1 + 1e-12):
+                message = f"the series spans {times[-1] - times[0]:g}, more than its `repeat`"
+                raise EndemiaError("value", message, self.where, "Keep one period's rows.")
+            opens, closes = times, np.r_[times[1:], times[0] + self.repeat]
+            turns = (self.start - times[0]) // self.repeat
+            shifts = [turns * self.repeat, (turns + 1) * self.repeat]
+        slack = 1e-12 * max(abs(self.start), abs(self.end))
+        start, end = (np.subtract.outer(t, shifts)[:, None] for t in (self.start, self.end))
+        held = ((opens < end - slack) & (closes > start + slack)).any(axis=0)
+        held &= closes > opens + slack
+        if self.linear:
+            sloped = held & (times < self.end - slack if self.repeat is None else True)
+            held[1:] |= sloped[:-1]
+            held[0] |= bool(self.repeat and sloped[-1])
+        return held
+
+
+def read_series(
+    table: Table, name: str, column: str | None, calendar: Calendar, demand: Demand, where: Where
+) -> tuple[Floats, Floats, float]:
+    """The times in order, the value from each, and the end of the last row's period."""
+    if table.options.tally:
+        column = table.options.tally
+        time = find_time(table, ()) or table.columns[0]
+        listed, rows = complete_rows(table, time_columns(table, time))
+        times = read_times(listed, time, calendar)
+        start, end, entries = tally_periods(listed, times, calendar, "following")
+        values = np.bincount(entries).astype(float)
+    else:
+        column = column or _value_column(table, name, where)
+        start, end = _periods(table, calendar, demand)
+        rows, entries = np.argsort(start, kind="stable"), np.arange(len(table))
+        start, end, values = start[rows], end[rows], table.numbers(column)[rows]
+        _check_order(table, start, end, rows)
+    needed, blank = demand.reads(start), np.isnan(values)
+    for row in rows[(needed & blank)[entries]]:
+        remedy = "The run needs it. Fill it in, or drop the row."
+        raise EndemiaError(
+            "table", f"'{column}' has no value here", table.where(row, column), remedy
+        )
+    # A row at the very end gives the parameter its last output, and nothing else.
+    used = needed | (~blank & np.isclose(start, demand.end, rtol=1e-12, atol=0))
+    table.leave_out(rows[blank[entries]].tolist(), "they are blank, and outside the run")
+    table.leave_out(rows[(~used & ~blank)[entries]].tolist(), "they are outside the run")
+    _fill_receipt(table, start[used], end[used], calendar, demand)
+    table.receipt.sums[str(column)] = float(values[used].sum())
+    return start[~blank], values[~blank], float(end[~blank].max())
+
+
+def _value_column(table: Table, name: str, where: Where) -> str:
+    rest = [c for c in table.columns if c not in time_columns(table, table.columns[0])]
+    if name in table.columns:
+        return name
+    if len(rest) == 1 or len(table.columns) == 2:
+        return (rest or table.columns)[-1]
+    remedy = f"Add `column:` with one of {', '.join(rest)}."
+    raise EndemiaError("table", "the series' column is not clear", where, remedy)
+
+
+def _periods(table: Table, calendar: Calendar, demand: Demand) -> tuple[Floats, Floats]:
+    times = read_times(table, table.columns[0], calendar)
+    side = times.cover.side if times.cover else table.options.covers
+    # A value holds from its date until the next in any case, whatever the spacing.
+    if not times.spans and side == "preceding" and len(table) > 1:
+        return spread(times.start, np.zeros(len(table), np.intp), times.cover, table, calendar)
+    if times.cover and side is None and not demand.linear:
+        _tell_of_side(table, times, calendar)
+    return times.start, times.end
+
+
+def _tell_of_side(table: Table, times: Times, calendar: Calendar) -> None:
+    dates = [calendar.date(t) for t in np.unique(times.start)]
+    steps = set(np.diff([day.toordinal() for day in dates]).tolist())
+    monthly = bool(steps) and steps <= {28, 29, 30, 31}
+    even = len(dates) > 2 and (monthly or (len(steps) == 1 and steps != {1}))
+    if even and not all(day.day == 1 for day in dates):
+        message = "each value was taken to hold from its date on, and not up to it"
+        warn("reading", message, table.where(0), COVERS)
+
+
+def _check_order(table: Table, start: Floats, end: Floats, rows: Integers) -> None:
+    for row in rows[1:][np.diff(start) == 0]:
+        remedy = "Keep one. If the rows are of several places, choose one with `keep`."
+        raise EndemiaError("table", "this time is given twice", table.where(row), remedy)
+    check_overlaps(start, end, np.zeros_like(rows), table, lambda k: table.where(rows[k]))
+
+
+def _fill_receipt(
+    table: Table, start: Floats, end: Floats, calendar: Calendar, demand: Demand
+) -> None:
+    receipt, spans = table.receipt, bool((end > start).any())
+    receipt.ends = calendar.describe(start[0], end[0]), calendar.describe(start[-1], end[-1])
+    if not demand.linear:
+        receipt.remark("Each value holds from the start of its row to the next row.")
+    elif spans:
+        receipt.remark("Each value stands at the start of its period, with a line to the next.")
+    if spans and (count := int((start[1:] > end[:-1]).sum())):
+        receipt.remark("Gaps between the rows' periods, which are bridged: {count}.", count=count)
+    if demand.repeat is None and start[0] > demand.start:
+        receipt.remark("The first value also holds before its row.")
+    if demand.repeat is None and end[-1] < demand.end and (spans or demand.linear):
+        receipt.remark("The last value also holds after its row.")

@@ -45,6 +45,17 @@ def test_physical_surfaces_are_regions(tmp_path, text, ending):
     assert (mesh.region_of == (mesh.points[:, 0] > 2))[mesh.points[:, 0] != 2].all()
 
 
+@pytest.mark.filterwarnings("ignore::endemia.errors.EndemiaWarning")
+def test_every_triangle_may_be_a_region(tmp_path):
+    points = np.array([(x, y, 0) for x in range(4) for y in range(4)], float)
+    triangles = Delaunay(points[:, :2]).simplices
+    tags = {key: [np.arange(18) + 1] for key in ("gmsh:physical", "gmsh:geometrical")}
+    source = meshio.Mesh(points, [("triangle", triangles)], cell_data=tags)
+    meshio.gmsh.write(tmp_path / "m.msh", source, fmt_version="2.2")
+    mesh = read_mesh(tmp_path / "m.msh")
+    np.testing.assert_allclose(np.bincount(mesh.region_of, mesh.areas), [0.5] * 18)
+
+
 @pytest.mark.parametrize("binary", [False, True])
 @pytest.mark.parametrize("version", ["2.2", "4.1"])
 def test_a_poor_mesh_is_made_delaunay(tmp_path, version, binary):

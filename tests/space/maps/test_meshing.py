@@ -27,6 +27,10 @@ def shapes(**polygons):
     return Shapes(tuple(polygons), tuple(polygons.values()))
 
 
+def carved(**small):
+    return shapes(rest=box(0, 0, 1, 1) - shapely.union_all(list(small.values())), **small)
+
+
 def geodesic_areas(outline):
     polygons = shapely.orient_polygons(shapely.segmentize(outline.polygons, 0.01))
     return np.array(
@@ -58,6 +62,7 @@ def assert_sound(mesh, outline, nodes, region_error=1e-5):
     assert mesh.region_areas.min() >= 0
     np.testing.assert_allclose(mesh.region_areas.sum(axis=0), mesh.areas, rtol=1e-12)
     np.testing.assert_allclose(mesh.region_areas.sum(axis=1), areas, rtol=region_error)
+    np.testing.assert_allclose(np.bincount(mesh.region_of, mesh.areas), areas, rtol=region_error)
     assert set(mesh.region_of) == set(range(len(outline.names)))
 
 
@@ -73,7 +78,8 @@ def test_real_outlines(name, nodes):
     outline = read_shapes(DATA / f"{name}.geojson")
     mesh = mesh_outline(outline, nodes, None)
     assert_sound(mesh, outline, nodes)
-    assert stiffness(mesh) < (2 if nodes > 100 else 4)
+    refined = 5 if len(outline.names) > 1 else 1  # in the city of Maputo
+    assert stiffness(mesh) < refined * (2 if nodes > 100 else 4)
 
 
 @pytest.mark.skipif(not DISTRICTS.exists(), reason="the district file is not distributed")
@@ -95,12 +101,62 @@ def test_ragged_outlines(random_outline, seed):
     assert stiffness(mesh) < 6
 
 
+def towns(count):
+    """Districts that crowd around a capital."""
+    rng, land = np.random.default_rng(0), box(0, 0, 3, 3)
+    spots = np.vstack([rng.uniform(0, 3, (count // 2, 2)), rng.normal(1, 0.08, (count // 2, 2))])
+    cells = shapely.voronoi_polygons(shapely.MultiPoint(spots), extend_to=land).geoms
+    return Shapes(tuple(map(str, range(count))), tuple(cell & land for cell in cells))
+
+
+@tolerant
+@pytest.mark.parametrize(
+    "outline",
+    [
+        carved(city=box(0.5, 0.5, 0.52, 0.52)),
+        carved(block=box(0.5, 0.5, 0.50001, 0.50001), next=box(0.5001, 0.5, 0.5002, 0.5001)),
+        carved(port=box(0, 0.5, 0.003, 0.503)),
+        carved(river=box(0.5, 0, 0.5005, 1)),
+        shapes(
+            a=box(0, 0, 1, 1), **{f"i{k}": box(2, k / 99, 2.004, k / 99 + 0.004) for k in range(9)}
+        ),
+        towns(300),
+    ],
+    ids=["enclave", "specks", "coast", "sliver", "islands", "hundreds"],
+)
+def test_small_regions_have_nodes_and_leave_the_step_long(outline):
+    mesh = mesh_outline(outline, 2000, None)
+    assert_sound(mesh, outline, 2000)
+    assert stiffness(mesh) < 40
+
+
+@quiet
+def test_the_mesh_is_finer_in_a_small_region():
+    mesh = mesh_outline(carved(city=box(0.5, 0.5, 0.53, 0.53)), 2000, None)
+    assert mesh.areas[mesh.region_of == 1].mean() < mesh.areas.mean() / 2
+
+
+def test_more_regions_than_nodes():
+    with pytest.warns(EndemiaWarning) as caught:
+        mesh = mesh_outline(towns(60), 20, None)
+    assert any("each region needs one" in str(warning.message) for warning in caught)
+    assert len(mesh.points) < 2 * 60
+    assert_sound(mesh, towns(60), len(mesh.points), region_error=1e-4)
+
+
+def test_a_region_that_others_cover_is_named():
+    outline = shapes(whole=box(0, 0, 2, 1), a=box(0, 0, 1, 1), b=box(1, 0, 2, 1))
+    with pytest.warns(EndemiaWarning) as caught:
+        mesh_outline(outline, 200, None)
+    assert any("no node is left for 'whole'" in str(warning.message) for warning in caught)
+
+
 def test_shares_give_the_integral_over_each_region():
     outline = shapes(west=box(0, 0, 0.37, 1), east=box(0.37, 0, 1, 1))
     mesh = mesh_outline(outline, 2000, None)
     lon, _ = mesh.projection.to_degrees(*mesh.points.T)
     means = mesh.region_areas @ lon / mesh.region_areas.sum(axis=1)
-    np.testing.assert_allclose(means, [0.185, 0.685], atol=5e-4)
+    np.testing.assert_allclose(means, [0.185, 0.685], atol=1e-3)
     clear = np.abs(lon - 0.37) > 0.01
     assert (mesh.region_of == (lon > 0.37))[clear].all()
 
@@ -132,6 +188,7 @@ def test_connections_are_kept(outline, expected):
         (shapes(a=box(0, 0, 1, 1) - box(0.05, 0.5, 0.95, 0.508)), "hole in the outline"),
         (shapes(a=box(0, 0, 1, 1), b=box(1.5, 0, 1.52, 0.02)), "islands of 'b'"),
         (shapes(a=box(0, 0, 1, 1), b=box(1, 0.5, 1.004, 0.504)), "too coarse for 'b'"),
+        (carved(b=box(0.5, 0, 0.5005, 1)), "parts of 'b' are too narrow"),
     ],
 )
 def test_what_the_mesh_cannot_follow_is_announced(outline, words):

@@ -11,6 +11,8 @@ from endemia.engine.switches import Switches
 from endemia.engine.system import Transport
 from endemia.errors import EndemiaError, warn
 from endemia.expressions.graph import Array
+from endemia.space.maps.coast import FINER
+from endemia.space.maps.outline import listed
 from endemia.space.maps.transport import largest_peclet
 from endemia.study.clock import number
 
@@ -33,6 +35,7 @@ class Scheme(ABC):
         self._stale = set(system.transports)
         self._warned = False
         self.moving = densities.rows([s.name for t in system.transports for s in t.stocks]).ravel()
+        self._warn_of_edge()
         self.hold_boundary()
 
     @abstractmethod
@@ -51,6 +54,16 @@ class Scheme(ABC):
     def hold_boundary(self) -> None:
         if self.section.boundary == "absorbing":
             self.densities.values[np.ix_(self.moving, self.densities.mesh.boundary_nodes)] = 0
+
+    def _warn_of_edge(self) -> None:
+        mesh = self.densities.mesh
+        if self.section.boundary != "absorbing" or len(mesh.regions) == 1:
+            return
+        start, edge = self.densities.values[self.moving].T, mesh.boundary_nodes
+        lost = mesh.region_areas[:, edge] @ start[edge] > 0.01 * (mesh.region_areas @ start)
+        if names := [mesh.regions[k] for k in np.flatnonzero(lost.any(axis=1))]:
+            message = f"the absorbing boundary takes over 1% of those who start in {listed(names)}"
+            warn("geometry", message, self.section.at("boundary"), FINER)
 
     def operators(self, t: float) -> list[Any]:
         for transport in self.system.transports:

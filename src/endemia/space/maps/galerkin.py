@@ -25,19 +25,29 @@ def _outflow(u: Any, test: Any, given: Any) -> Any:
     return dot(given.drift, given.n) * u * test
 
 
+def _with_row_sums(matrix: sparse.csr_array, sums: np.ndarray) -> sparse.csr_array:
+    """Scale rows and columns alike, which keeps it positive definite (Sinkhorn and Knopp, 1967)."""
+    scale = np.ones(len(sums))
+    for _ in range(200):
+        scale = np.sqrt(scale * sums / (matrix @ scale))
+    return sparse.csr_array(sparse.diags_array(scale) @ matrix @ sparse.diags_array(scale))
+
+
 def galerkin_matrices(
     mesh: Mesh, diffusion: np.ndarray, drift: np.ndarray, boundary: str
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """The consistent mass M and the matrix K of M du/dt = -K u.
 
     For `absorbing`, the caller eliminates `mesh.boundary_nodes`. What `closed` conserves is the sum
-    of M u, whose weights differ from `mesh.areas` where the mesh is irregular.
+    of M u, whose weights differ from `mesh.areas` where a mesh of one region is irregular.
     """
     check_boundary(boundary)
     if mesh not in _bases:
         grid = skfem.MeshTri(mesh.points.T.copy(), mesh.triangles.T.copy())
         cells = skfem.Basis(grid, skfem.ElementTriP1())
-        _bases[mesh] = cells, cells.boundary(intorder=3), sparse.csr_array(mass.assemble(cells))
+        matrix = sparse.csr_array(mass.assemble(cells))
+        matrix = _with_row_sums(matrix, mesh.areas) if len(mesh.regions) > 1 else matrix
+        _bases[mesh] = cells, cells.boundary(intorder=3), matrix
     cells, rim, consistent_mass = _bases[mesh]
 
     def drift_on(basis: Any) -> np.ndarray:

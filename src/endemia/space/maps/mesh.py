@@ -18,10 +18,10 @@ class Mesh:
     points: np.ndarray  # (n, 2) km, numbered along a space-filling curve
     triangles: np.ndarray  # (m, 3), counter-clockwise
     edges: Edges
-    areas: np.ndarray  # (n,) km²: each node's Voronoi cell, the lumped mass
+    areas: np.ndarray  # (n,) km²: the lumped mass, which is the Voronoi cell away from borders
     regions: tuple[str, ...]
-    region_of: np.ndarray  # (n,) the region whose parameters a node takes
-    region_areas: sparse.csr_array  # (regions, n) km² of each node's cell in each region
+    region_of: np.ndarray  # (n,) the region that a node belongs to
+    region_areas: sparse.csr_array  # (regions, n) each node's area, in the row of its region
     projection: Projection | None
     spacing: float  # the typical edge, km
     borders: tuple[list[np.ndarray], ...]  # each region's true rings, km

@@ -1,10 +1,12 @@
 """Meshes from an outline, a rectangle or a Gmsh file."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import shapely
+from scipy import sparse
 
 from endemia import limits
 from endemia.errors import EndemiaError, Where, warn
@@ -12,18 +14,21 @@ from endemia.inputs.geography import Shapes
 from endemia.space.maps.coast import FINER, redraw, warn_of_losses
 from endemia.space.maps.lattice import ROW_HEIGHT, Nodes, place_nodes, triangulate
 from endemia.space.maps.mesh import Mesh
-from endemia.space.maps.outline import Outline, project_outline
-from endemia.space.maps.regions import assign_nodes, share_cells
-from endemia.space.maps.triangles import ROUND_OFF, find_edges, hilbert_order, make_delaunay
+from endemia.space.maps.outline import Outline, listed, project_outline
+from endemia.space.maps.refinement import refine
+from endemia.space.maps.regions import assign_nodes
+from endemia.space.maps.triangles import ROUND_OFF, Edges, find_edges, hilbert_order, make_delaunay
 
 DEFAULT_NODES = 4000
+_SPARE = 0.25  # extra nodes for small regions, as a share of the others
+_LIGHTEST = 1 / 16  # of a squared spacing; a node with less area exchanges as if it had this
 _COARSER = "Ask for fewer `nodes` or a larger `spacing`."
 
 
 def mesh_outline(
     shapes: Shapes, nodes: int | None, spacing: float | None, where: Where | None = None
 ) -> Mesh:
-    """A nearly uniform mesh of the shapes' union, with one region per name."""
+    """A mesh of the shapes' union, with one region per name; nearly uniform but in small ones."""
     _check_size(nodes, spacing, where)
     outline = project_outline(shapes, where)
     if spacing is None:
@@ -37,14 +42,22 @@ def mesh_outline(
         raise EndemiaError(
             "map", "no piece of the outline is as large as one triangle", where, FINER
         )
-    points, triangles = make_delaunay(*triangulate(placed))
-    for share in (0.94, 0.88, 0.82, 0.76, 0.7):  # narrow land needs more nodes than are placed
+    points, triangles = _triangulated(outline, placed)
+    for share in (0.94, 0.88, 0.82, 0.76, 0.7):  # narrow land and small regions add nodes
         if not nodes or len(points) <= max(1.1 * nodes, 50):
             break
         placed = _place_about(outline, int(share * nodes)) or placed
-        points, triangles = make_delaunay(*triangulate(placed))
+        points, triangles = _triangulated(outline, placed)
+    if nodes and len(points) > max(1.1 * nodes, 50) and len(outline.names) > 0.1 * nodes:
+        message = f"the mesh has {len(points)} nodes, as each region needs one of its own"
+        warn("geometry", message, where, FINER)
     warn_of_losses(outline, shapely.get_parts(placed.land), placed.spacing, where)
-    return _finish(outline, points, triangles, where)
+    return _finish(outline, points, triangles, where, placed.spacing)
+
+
+def _triangulated(outline: Outline, placed: Nodes) -> tuple[np.ndarray, np.ndarray]:
+    points, triangles = make_delaunay(*triangulate(placed))
+    return refine(outline, points, triangles, placed.spacing, int(_SPARE * len(points)))
 
 
 def mesh_rectangle(
@@ -84,9 +97,12 @@ def read_mesh(path: str | Path, where: Where | None = None) -> Mesh:
     from endemia.space.maps.gmsh import read_gmsh
 
     outline, points, triangles = read_gmsh(Path(path), where)
-    mesh = _finish(outline, *make_delaunay(points, triangles), where)
+    sound = make_delaunay(points, triangles)
+    if len(sound[0]) < len(outline.names):
+        sound = refine(outline, *sound, 0, 0)
+    mesh = _finish(outline, *sound, where)
     if added := len(mesh.points) - len(points):
-        message = f"nodes were added on the boundary of the mesh ({added}), to split obtuse angles"
+        message = f"nodes were added to the mesh ({added}), at obtuse angles or crowded regions"
         warn("geometry", message, where)
     return mesh
 
@@ -127,9 +143,29 @@ def _place_about(outline: Outline, nodes: int) -> Nodes | None:
     return best
 
 
+def _eased(
+    outline: Outline, edges: Edges, areas: np.ndarray, least: float, where: Where | None
+) -> Edges:
+    """Weaken the edges of nodes with very little area, which would set the step for the map."""
+    tiny = [outline.names[k] for k in outline.seats[0] if outline.regions[k].area < least]
+    if tiny:
+        message = (
+            f"the mesh is too coarse for {listed(tiny)}: area and people are kept, but `diffuse` "
+            "and `drift` carry them in and out too slowly"
+        )
+        warn("geometry", message, where, FINER)
+    room = areas[edges.ends].min(axis=1) / least
+    return replace(edges, weights=np.minimum(edges.weights, room * edges.weights.clip(0, 3)))
+
+
 def _finish(
-    outline: Outline, points: np.ndarray, triangles: np.ndarray, where: Where | None
+    outline: Outline,
+    points: np.ndarray,
+    triangles: np.ndarray,
+    where: Where | None,
+    lattice: float | None = None,
 ) -> Mesh:
+    """`lattice` is the spacing at which an outline was meshed, before it was refined."""
     order = hilbert_order(points)
     points, triangles = points[order], np.argsort(order)[triangles]
     triangles = triangles[np.argsort(np.minimum.reduce(triangles.T.copy()), kind="stable")]
@@ -139,9 +175,12 @@ def _finish(
         raise EndemiaError("map", message, where, "Mesh the area again, at a different size.")
     start, end = edges.ends.T
     lengths = np.hypot(*(points.take(end, axis=0) - points.take(start, axis=0)).T)
-    areas = np.bincount(edges.ends.ravel(), np.repeat(edges.weights * lengths**2 / 4, 2))
+    cells = np.bincount(edges.ends.ravel(), np.repeat(edges.weights * lengths**2 / 4, 2))
     spacing = float(np.median(lengths[edges.weights > ROUND_OFF]))
-    shares = share_cells(outline, points, triangles, areas, spacing)
+    region_of, areas = assign_nodes(outline, points, triangles, cells, spacing, where)
+    if lattice and len(outline.names) > 1:
+        spacing = lattice
+        edges = _eased(outline, edges, areas, _LIGHTEST * spacing**2, where)
     rings = (shapely.get_rings(shapely.get_parts(region)) for region in outline.regions)
     return Mesh(
         points=points,
@@ -149,8 +188,10 @@ def _finish(
         edges=edges,
         areas=areas,
         regions=outline.names,
-        region_of=assign_nodes(outline, shares, where),
-        region_areas=shares,
+        region_of=region_of,
+        region_areas=sparse.csr_array(
+            (areas, (region_of, np.arange(len(points)))), (len(outline.names), len(points))
+        ),
         projection=outline.projection,
         spacing=spacing,
         borders=tuple([shapely.get_coordinates(ring) for ring in region] for region in rings),

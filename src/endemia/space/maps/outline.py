@@ -1,6 +1,7 @@
 """A map's true regions in km, made ready for meshing."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,14 @@ class Outline:
     @property
     def area(self) -> float:
         return float(shapely.area(self.regions).sum())
+
+    @cached_property
+    def seats(self) -> tuple[np.ndarray, np.ndarray]:
+        """The regions that have any ground, smallest first, and a point deep inside each."""
+        areas = shapely.area(self.regions)
+        present = np.argsort(areas, kind="stable")[np.count_nonzero(areas == 0) :]
+        radii = shapely.maximum_inscribed_circle(self.regions[present], areas[present] ** 0.5 / 8)
+        return present, shapely.get_coordinates(shapely.get_point(radii, 0))
 
 
 def project_outline(shapes: Shapes, where: Where | None) -> Outline:
@@ -74,6 +83,7 @@ def _without_overlaps(
         touching = tree.query(region, predicate="intersects")
         smaller = shapely.union_all(regions[touching[rank[touching] < rank[k]]])
         own[k] = repaired(region.difference(smaller))
+    own[shapely.area(own) < 1e-6 * areas] = shapely.Polygon()  # what round-off leaves
     if covered := [names[k] for k in np.flatnonzero(shapely.area(own) < 0.98 * areas)]:
         message = f"other regions overlap {listed(covered)}; shared ground goes to the smaller one"
         warn("geometry", message, where, "Check that the file holds one level of divisions.")

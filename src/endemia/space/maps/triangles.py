@@ -57,35 +57,56 @@ def make_delaunay(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray
         if (inner := negative & (edges.right >= 0)).any():
             _flip(triangles, edges, np.flatnonzero(inner))
         elif negative.any():
-            points, triangles = _split(points, triangles, edges, np.flatnonzero(negative))
+            start, end = points[edges.ends[negative].T]
+            feet, _ = nearest_on_segments(points[triangles.flat[edges.left[negative]]], start, end)
+            points, triangles = _split(points, triangles, edges, np.flatnonzero(negative), feet)
         else:
             break
     return points, triangles
 
 
-def _flip(triangles: np.ndarray, edges: Edges, chosen: np.ndarray) -> None:
-    # A triangle takes part in one flip per pass. Priorities are shuffled, as a chain of edges in
-    # rising order would otherwise advance by one edge per pass.
+def bisect(
+    points: np.ndarray, triangles: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Halve the longest edges of the chosen triangles, but at most one edge of any triangle."""
+    edges, corners = find_edges(points, triangles), points[triangles[chosen]]
+    lengths = np.linalg.norm(corners[:, [1, 2, 0]] - corners[:, [2, 0, 1]], axis=2)
+    longest = 3 * chosen + lengths.argmax(axis=1)
+    found = np.flatnonzero(np.isin(edges.left, longest) | np.isin(edges.right, longest))
+    found = _apart(triangles, edges, found)
+    return _split(points, triangles.copy(), edges, found, points[edges.ends[found]].mean(axis=1))
+
+
+def _apart(triangles: np.ndarray, edges: Edges, chosen: np.ndarray) -> np.ndarray:
+    """Some of the chosen edges, no two of which belong to one triangle."""
+    # Priorities are shuffled, as a chain of edges in rising order would otherwise advance by one
+    # edge per pass.
     left, right = edges.left[chosen], edges.right[chosen]
+    right = np.where(right < 0, left, right)
     priority = np.random.default_rng(0).permutation(len(chosen))
     claim = np.full(len(triangles), -1)
     np.maximum.at(claim, left // 3, priority)
     np.maximum.at(claim, right // 3, priority)
-    free = (claim[left // 3] == priority) & (claim[right // 3] == priority)
-    left, right, (start, end) = left[free], right[free], edges.ends[chosen[free]].T
+    return chosen[(claim[left // 3] == priority) & (claim[right // 3] == priority)]
+
+
+def _flip(triangles: np.ndarray, edges: Edges, chosen: np.ndarray) -> None:
+    chosen = _apart(triangles, edges, chosen)
+    left, right, (start, end) = edges.left[chosen], edges.right[chosen], edges.ends[chosen].T
     above, below = triangles.flat[left], triangles.flat[right]
     triangles[left // 3] = np.column_stack([above, start, below])
     triangles[right // 3] = np.column_stack([below, end, above])
 
 
 def _split(
-    points: np.ndarray, triangles: np.ndarray, edges: Edges, chosen: np.ndarray
+    points: np.ndarray, triangles: np.ndarray, edges: Edges, chosen: np.ndarray, at: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    side, (start, end) = edges.left[chosen], edges.ends[chosen].T
-    apex, new = triangles.flat[side], len(points) + np.arange(len(chosen))
-    feet, _ = nearest_on_segments(points[apex], points[start], points[end])
+    side = np.append(edges.left[chosen], edges.right[chosen])
+    start, end = np.vstack([edges.ends[chosen], edges.ends[chosen, ::-1]])[side >= 0].T
+    new, side = np.tile(len(points) + np.arange(len(chosen)), 2)[side >= 0], side[side >= 0]
+    apex = triangles.flat[side]
     triangles[side // 3] = np.column_stack([apex, start, new])
-    return np.vstack([points, feet]), np.vstack([triangles, np.column_stack([apex, new, end])])
+    return np.vstack([points, at]), np.vstack([triangles, np.column_stack([apex, new, end])])
 
 
 def nearest_on_segments(

@@ -1,4 +1,5 @@
 import json
+import struct
 import zipfile
 
 import numpy as np
@@ -8,6 +9,7 @@ import shapefile
 import shapely
 
 from endemia.errors import EndemiaError, EndemiaWarning
+from endemia.inputs.feature_names import RegionIndex
 from endemia.inputs.geography import read_shapes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -113,7 +115,8 @@ def test_projected_coordinates_need_their_projection(tmp_path):
         ({"CD_MUN": "12", "NM_MUN": "ab", "NM_UF": "ss"}, "ab"),
         ({"id": [1, 2], "country": "mm", "district": "ab"}, "ab"),
         ({"id": [1, 2]}, ["map 1", "map 2"]),
-        ({"name": "aa", "code": "xy"}, "a"),
+        ({"name": "aa", "code": "xx"}, "a"),
+        ({"name": "aa", "FID": [7, 9], "id": [1, 2], "Shape_Area": [0.2, 0.3], "part": "xy"}, "a"),
     ],
 )
 def test_the_property_that_holds_names(tmp_path, columns, expected):
@@ -123,6 +126,95 @@ def test_the_property_that_holds_names(tmp_path, columns, expected):
     shapes = read_shapes(geojson(tmp_path, features))
     assert shapes.names == tuple(expected)
     assert sum(p.area for p in shapes.polygons) == pytest.approx(0.5)
+
+
+def in_a_row(folder, columns):
+    count = len(next(iter(columns.values())))
+    rows = [{key: values[k] for key, values in columns.items()} for k in range(count)]
+    return geojson(folder, [(row, shapely.box(k, 0, k + 1, 1)) for k, row in enumerate(rows)])
+
+
+ANAS = ["Ana", "Rio", "Ana"]
+PERU = {"IDDIST": ["0101", "0102", "0201"], "NOMBDIST": ANAS, "NOMBPROV": "NNS"}
+CODED = ("0101 Ana", "Rio", "0201 Ana")
+
+
+@pytest.mark.parametrize(
+    ("columns", "name", "expected"),
+    [
+        (PERU, None, CODED),
+        (PERU, "NOMBDIST", CODED),
+        (PERU | {"NOMBDIST": ["Ana", "Ana", "Rio"]}, "NOMBDIST", ("0101 Ana", "0102 Ana", "Rio")),
+        (
+            {"CCDI": ["01", "02", "01"], "UBIGEO": PERU["IDDIST"], "DISTRITO": ANAS, "PROV": "NNS"},
+            "DISTRITO",
+            CODED,
+        ),
+        ({"CD_MUN": [11, 12, 21], "NM_MUN": ANAS}, None, ("11 Ana", "Rio", "21 Ana")),
+        (
+            {"ADM2_PT": ANAS, "ADM2_PCODE": ["MZ1", "MZ2", "MZ3"]},
+            None,
+            ("MZ1 Ana", "Rio", "MZ3 Ana"),
+        ),
+        ({"nome": ANAS, "Província": "NNS"}, None, ("Ana (N)", "Rio", "Ana (S)")),
+    ],
+)
+def test_namesakes_are_kept_apart(tmp_path, columns, name, expected):
+    with pytest.warns(EndemiaWarning, match="name 'Ana'.* kept apart"):
+        shapes = read_shapes(in_a_row(tmp_path, columns), name=name)
+    assert shapes.names == expected
+    index = RegionIndex(shapes.names, shapes.codes)
+    assert index.get("Ana") is None and index.get("RIO") == expected.index("Rio")
+    for k, code in enumerate(shapes.codes):
+        assert index.get(code or expected[k]) == k
+
+
+@pytest.mark.parametrize("columns", [PERU, {"ubigeo": PERU["IDDIST"], "NOMBPROV": "NNS"}])
+def test_districts_are_joined_under_a_chosen_higher_level(tmp_path, columns):
+    with pytest.warns(EndemiaWarning, match="name 'N'.* are joined"):
+        shapes = read_shapes(in_a_row(tmp_path, columns), name="NOMBPROV")
+    assert shapes.names == ("N", "S") and shapes.polygons[0].area == 2
+
+
+def edited_shapefile(folder):
+    """As an editor leaves it: records out of order, a stale copy, a gap, and a deleted feature."""
+    with shapefile.Writer(str(folder / "map")) as writer:
+        writer.field("name", "C")
+        for name, shape in {"gone": shapely.box(0, 0, 1, 1), **PLACES}.items():
+            writer.shape(shape.__geo_interface__)
+            writer.record(name)
+    shp, shx, dbf = ((folder / f"map.{end}").read_bytes() for end in ("shp", "shx", "dbf"))
+    records = [shp[2 * at : 2 * (at + n) + 8] for at, n in struct.iter_unpack(">II", shx[100:])]
+    body, index = records[0], {}
+    for k in (2, 0, 1):
+        index[k] = struct.pack(">II", 50 + len(body) // 2, len(records[k]) // 2 - 4)
+        body += records[k] + b"\xff" * 12
+    header = shp[:24] + struct.pack(">I", 50 + len(body) // 2) + shp[28:100]
+    (folder / "map.shp").write_bytes(header + body)
+    (folder / "map.shx").write_bytes(shx[:100] + index[0] + index[1] + index[2])
+    (folder / "map.dbf").write_bytes(dbf.replace(b" gone", b"*gone"))
+    return folder / "map.shp"
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_index_says_which_records_are_in_force(tmp_path):
+    assert_places(read_shapes(path := edited_shapefile(tmp_path)))
+    assert_places(read_shapes(zipped(tmp_path, "data/")))
+    index = path.with_suffix(".shx").read_bytes()
+    path.with_suffix(".shx").write_bytes(index[:100] + bytes(8) + index[108:])
+    assert_places(read_shapes(path))
+    path.with_suffix(".shx").unlink()
+    with pytest.raises(EndemiaError, match=r"(?s)damaged.*\.shx"):
+        read_shapes(path)
+
+
+def test_an_index_that_does_not_fit_is_set_aside(tmp_path):
+    path = utm_shapefile(tmp_path)
+    index = path.with_suffix(".shx").read_bytes()
+    for wrong in (b"", index[:-3], index[:-8] + struct.pack(">II", 60, 9)):
+        path.with_suffix(".shx").write_bytes(wrong)
+        with pytest.warns(EndemiaWarning, match="does not fit"):
+            assert_places(read_shapes(path))
 
 
 def test_a_chosen_property(tmp_path):

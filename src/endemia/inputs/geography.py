@@ -1,6 +1,5 @@
 """Named polygons in degrees, from GeoJSON or a shapefile."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,16 +8,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from endemia.errors import EndemiaError, Where, suggest, warn
+from endemia.errors import EndemiaError, Where, warn
+from endemia.inputs.feature_names import name_features
 from endemia.inputs.geography_files import Layer, read_layer
 
-# Properties that usually hold names, best first. The number, if any, is the level of division.
-_NAME_PROPERTIES = (
-    r"name|nome|nombre",
-    r"adm(\d)_?(?:pt|es|name)|name_(\d)",
-    r"adm(\d)_?(?:en|fr)",
-    r"shapename|(?:nm|nom|nome|nomb|name)_?[a-z]+",
-)
 _NOT_DEGREES = (
     "Keep the .prj file beside the shapefile, or name the projection in the study, "
     "as in `crs: EPSG:32736`."
@@ -31,12 +24,13 @@ class Shapes:
 
     names: tuple[str, ...]
     polygons: tuple[Any, ...]
+    codes: tuple[str, ...] = ()  # one for each name, blank if it is not known
 
 
 def read_shapes(
     path: str | Path, where: Where | None = None, name: str | None = None, crs: str | None = None
 ) -> Shapes:
-    """Read a file's polygons, merging the features that have the same name.
+    """Read a file's polygons, merging the features that are pieces of one region.
 
     `name` is the property that holds the names. `crs` overrides the file's own projection.
     """
@@ -57,12 +51,14 @@ def read_shapes(
         raise EndemiaError("map", message, where, remedy)
 
     kept = [k for k, polygons in enumerate(drawn) if polygons]
-    names = _names([layer.properties[k] for k in kept], name, path, where)
     polygons = np.array([polygon for k in kept for polygon in drawn[k]])
-    owners = [label for k, label in zip(kept, names, strict=True) for _ in drawn[k]]
+    pieces = (repaired(_unwrapped(p)) for p in _in_degrees(polygons, layer, crs, path, where))
+    features = [[next(pieces) for _ in drawn[k]] for k in kept]
+    outlines = [shapely.GeometryCollection(feature) for feature in features]
+    names, codes = name_features([layer.properties[k] for k in kept], outlines, name, path, where)
     parts: dict[str, list[Any]] = {}
-    for owner, polygon in zip(owners, _in_degrees(polygons, layer, crs, path, where), strict=True):
-        parts.setdefault(owner, []).append(repaired(_unwrapped(polygon)))
+    for label, feature in zip(names, features, strict=True):
+        parts.setdefault(label, []).extend(feature)
     merged = {label: p[0] if len(p) == 1 else shapely.union_all(p) for label, p in parts.items()}
     merged = {label: polygon for label, polygon in merged.items() if polygon.area > 0}
     if not merged:
@@ -70,7 +66,8 @@ def read_shapes(
     if left_out := len(drawn) - sum(label in merged for label in names):
         message = f"features of {path.name} that enclose no area are left out ({left_out})"
         warn("geometry", message, where)
-    return Shapes(tuple(merged), tuple(merged.values()))
+    code_of = {label: code for label, code in zip(names, codes, strict=True) if code}
+    return Shapes(tuple(merged), tuple(merged.values()), tuple(code_of.get(n, "") for n in merged))
 
 
 def repaired(shape: Any) -> Any:
@@ -165,52 +162,3 @@ def _unwrapped(polygon: Any) -> Any:
     return shapely.transform(
         polygon, lambda at: np.column_stack([(at[:, 0] - west) % 360 + west, at[:, 1]])
     )
-
-
-def _names(
-    properties: list[dict[str, Any]], name: str | None, path: Path, where: Where | None
-) -> list[str]:
-    keys = list(dict.fromkeys(key for feature in properties for key in feature))
-    columns = {key: [_text(feature.get(key)) for feature in properties] for key in keys}
-    if name is not None:
-        matches = [name] if name in keys else [k for k in keys if k.casefold() == name.casefold()]
-        if not matches:
-            message = f"the features of {path.name} have no property '{name}'"
-            raise EndemiaError("name", message, where, suggest(name, keys, "properties"))
-        chosen = matches[0]
-    else:
-        ranked = sorted(
-            (rank, k) for k, key in enumerate(keys) if (rank := _rank(key, columns[key]))
-        )
-        texts = [key for key in keys if any(isinstance(f.get(key), str) for f in properties)]
-        distinct = [key for key in texts if len(set(columns[key]) - {""}) == len(properties)]
-        if not ranked and not distinct:
-            count = len(properties)
-            return [f"{path.stem} {k + 1}" for k in range(count)] if count > 1 else [path.stem]
-        chosen = keys[ranked[0][1]] if ranked else distinct[0]
-    if not all(columns[chosen]):
-        message = f"features of {path.name} with no '{chosen}' are called 'unnamed'"
-        warn(
-            "reading",
-            message,
-            where,
-            "Fill in their names, or choose another property with `name`.",
-        )
-    return [label or "unnamed" for label in columns[chosen]]
-
-
-def _rank(key: str, values: list[str]) -> tuple[int, ...] | None:
-    """A plain name comes first; then whichever tells most features apart, at the finest level."""
-    for kind, pattern in enumerate(_NAME_PROPERTIES):
-        if any(values) and (match := re.fullmatch(pattern, key.strip().lower())):
-            level = int(match[match.lastindex]) if match.lastindex else 0
-            return min(kind, 1), -len(set(values)), -level, kind
-    return None
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    # JSON can spell control codes and half characters, which no result file could hold.
-    text = "" if value is None else re.sub(r"[\x00-\x1f\ud800-\udfff]", " ", str(value))
-    return " ".join(text.split())

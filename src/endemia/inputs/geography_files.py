@@ -5,6 +5,7 @@ import io
 import json
 import logging
 import re
+import struct
 import warnings
 import zipfile
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ from endemia import limits
 from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs.text import read_bytes, read_text
 
-_PARTS = (".shp", ".dbf", ".prj", ".cpg")
+_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_NO_SHAPE = struct.pack(">III", 0, 2, 0)
 _CONVERT = "An outline is GeoJSON or a shapefile (.shp or .zip); QGIS converts other formats."
 
 
@@ -40,7 +42,7 @@ def read_layer(path: Path, where: Where | None) -> Layer:
     except EndemiaError:
         raise
     except Exception as error:  # zipfile and pyshp raise a dozen kinds on damaged bytes
-        remedy = "Download or export it again, keeping its .shp, .dbf and .prj together."
+        remedy = "Download or export it again, keeping its .shp, .shx, .dbf and .prj together."
         raise EndemiaError(
             "file", f"{path.name} is damaged or unreadable", where, remedy
         ) from error
@@ -119,10 +121,9 @@ def _shapefile(parts: dict[str, bytes], path: Path, where: Where | None) -> Laye
 
     # pyshp remarks on rings that run the wrong way, and then reads them rightly.
     logging.getLogger("shapefile").setLevel(logging.ERROR)
-    if int.from_bytes(parts[".shp"][24:28], "big") * 2 > len(parts[".shp"]):
-        raise EOFError
+    content = _in_order(parts, path, where)
     with warnings.catch_warnings(action="ignore"):
-        shapes = shapefile.Reader(shp=io.BytesIO(parts[".shp"])).iterShapes()
+        shapes = shapefile.Reader(shp=io.BytesIO(content)).iterShapes()
         geometries = [shape.__geo_interface__ if shape.points else None for shape in shapes]
     crs = parts.get(".prj", b"").decode("utf-8-sig", "replace").strip() or None
     if ".dbf" not in parts:
@@ -137,6 +138,36 @@ def _shapefile(parts: dict[str, bytes], path: Path, where: Where | None) -> Laye
         (g, record) for g, record in zip(geometries, records, strict=True) if record is not None
     ]
     return Layer([geometry for geometry, _ in live], [record for _, record in live], crs)
+
+
+def _in_order(parts: dict[str, bytes], path: Path, where: Where | None) -> bytes:
+    """The .shp with one record after another, in the order of the rows of the .dbf.
+
+    An editor leaves gaps and stale records in a .shp, and only the .shx says which are in force.
+    The layout is that of ESRI's technical description (1998), where sizes count pairs of bytes.
+    """
+    shp = parts[".shp"]
+    if int.from_bytes(shp[24:28], "big") * 2 > len(shp):
+        raise EOFError
+    if ".shx" not in parts:
+        return shp
+    shx = parts[".shx"]
+    records: list[bytes | memoryview] = []
+    size = 2 * int.from_bytes(shx[24:28], "big")
+    fits = 100 < size <= len(shx) and size % 8 == 4
+    for offset, length in struct.iter_unpack(">II", shx[100:size]) if fits else ():
+        start = 2 * offset
+        stated = int.from_bytes(shp[start + 4 : start + 8], "big")
+        end = start + 8 + 2 * stated
+        if length:  # some programs count the record's header too
+            fits &= start >= 100 and end <= len(shp) and length - stated in (0, 4)
+        records.append(memoryview(shp)[start:end] if length else _NO_SHAPE)
+    size = 100 + sum(map(len, records))
+    if not fits or size > len(shp) + len(_NO_SHAPE) * len(records):
+        message = f"the .shx does not fit {path.name}, whose shapes are taken in their own order"
+        warn("reading", message, where, "Check their names on the map, or export the file again.")
+        return shp
+    return b"".join([shp[:24], struct.pack(">I", size // 2), shp[28:100], *records])
 
 
 def _records(parts: dict[str, bytes], path: Path, where: Where | None) -> list[Any]:

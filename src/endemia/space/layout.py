@@ -1,14 +1,16 @@
 """The space that a study runs in: its places or mesh nodes, its groups, and their columns."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from endemia.errors import EndemiaError, Where
+from endemia.errors import EndemiaError, Where, warn
 from endemia.expressions.graph import Axis, Domain
-from endemia.inputs.names import NameIndex
+from endemia.inputs.names import plain
 from endemia.space.rosters import Roster, read_roster
 from endemia.study.clock import number
 from endemia.study.schema import Map, StudyFile
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from endemia.space.maps.mesh import Mesh
 
 DEFAULT_NODES = 4000
+_AREA = re.compile("area|superficie|km2")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,28 +56,35 @@ def build_space(file: StudyFile) -> Space:
     groups = read_roster("groups", file.groups) if file.groups else None
     if not file.map:
         return Space(places, groups)
-    mesh = _mesh(file.map)
-    return Space(_regions(mesh, places, file.at("places")), groups, mesh)
+    mesh, codes = _mesh(file.map)
+    if groups and any(groups.index.matches(code) for code in codes if code):
+        codes = ()  # so that at(1) still means the group
+    regions = _regions(mesh, codes, places, file.at("places"))
+    _warn_of_areas(file, mesh, regions)
+    return Space(regions, groups, mesh)
 
 
-def _mesh(section: Map) -> "Mesh":
+def _mesh(section: Map) -> tuple["Mesh", Sequence[str]]:
+    """The mesh, and the codes of its regions if they have any."""
     from endemia.inputs.geography import read_shapes
     from endemia.space.maps.meshing import mesh_outline, mesh_rectangle, read_mesh
 
     if section.mesh:
-        return read_mesh(section.mesh.path, section.mesh.where)
+        return read_mesh(section.mesh.path, section.mesh.where), ()
     spacing = number(section.spacing, positive=True) if section.spacing else None
     nodes = None if spacing else section.nodes or DEFAULT_NODES
     where = section.at("spacing" if spacing else "nodes")
     if section.outline:
         shapes = read_shapes(section.outline.path, section.outline.where, section.name, section.crs)
-        return mesh_outline(shapes, nodes, spacing, where)
+        return mesh_outline(shapes, nodes, spacing, where), shapes.codes
     width, height = (number(side, positive=True) for side in section.rectangle or ())
-    return mesh_rectangle(width, height, nodes, spacing, where)
+    return mesh_rectangle(width, height, nodes, spacing, where), ()
 
 
-def _regions(mesh: "Mesh", places: Roster | None, where: Where) -> Roster:
-    index = NameIndex(mesh.regions, "region")
+def _regions(mesh: "Mesh", codes: Sequence[str], places: Roster | None, where: Where) -> Roster:
+    from endemia.inputs.feature_names import RegionIndex
+
+    index = RegionIndex(mesh.regions, codes)
     axis = Axis("nodes", len(mesh.points))
     owner = mesh.region_of.astype(np.intp)
     if not places or not places.table:
@@ -90,3 +100,37 @@ def _regions(mesh: "Mesh", places: Roster | None, where: Where) -> Roster:
         message = f"the region '{mesh.regions[absent]}' has no row in the table of places"
         raise EndemiaError("table", message, where, "Add a row for each region of the map.")
     return Roster("places", index, axis, owner, places.table, row_of[owner], places.name_column)
+
+
+def _warn_of_areas(file: StudyFile, mesh: "Mesh", regions: Roster) -> None:
+    """`pop / area` adds up to `pop` only if the table's areas are those of the outline."""
+    formulas = [*file.initial.values(), *file.define.values(), *(f.rate for f in file.flows)]
+    formulas += [parameter.value for parameter in file.parameters.values() if parameter.value]
+    formulas += [value for event in file.events for value in event.changes.values()]
+    divisors = {
+        part.value
+        for term in (term for formula in formulas for term in formula.root.walk())
+        for sign, divisor in zip(term.operators, term.args[1:], strict=False)
+        for part in (divisor.walk() if sign == "/" else ())
+        if part.kind == "name"
+    }
+    present, node = np.unique(regions.owner, return_index=True)
+    drawn = mesh.region_areas.sum(axis=1)[present]
+    for column in filter(divisors.__contains__, regions.columns):
+        assert regions.table is not None and regions.rows is not None
+        if not regions.table.is_numeric(column):
+            continue
+        given = regions.table.numbers(column)[regions.rows[node]]
+        errors = drawn / np.where(given > 0, given, np.inf) - 1
+        off = [k for k in np.argsort(-np.abs(errors), kind="stable") if abs(errors[k]) > 0.01]
+        if off and (_AREA.match(plain(column)) or np.median(np.abs(errors)) < 0.1):
+            named = [
+                f"'{mesh.regions[present[k]]}' ({errors[k]:+.1%}; {drawn[k]:.6g} km² on the map)"
+                for k in off[:10]
+            ]
+            message = (
+                f"the map's areas differ from the column '{column}', so a total that is divided by "
+                f"it is off in {', '.join(named)}"
+            ) + (f" and {len(off) - 10} more" if off[10:] else "")
+            remedy = "Put the map's areas in that column. A starting density of 1 gives them all."
+            warn("geometry", message, file.at("places"), remedy)

@@ -1,5 +1,6 @@
 """Where places and mesh nodes are drawn, in km, with no more detail than a page can show."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -129,17 +130,35 @@ def _not_drawn(error: EndemiaError) -> None:
     warn("geometry", f"the map leaves something out: {error.message}", error.where, error.remedy)
 
 
-def _read(path: Text | None) -> dict[str, Any]:
+def _read(path: Text | None, places: Roster | None = None) -> list[tuple[int | None, Any]]:
+    """Each polygon, with the position of the place that it shows."""
     if not path:
-        return {}
+        return []
+    from endemia.inputs.feature_names import RegionIndex
     from endemia.inputs.geography import read_shapes
 
     try:
         shapes = read_shapes(path.path, path.where)
     except EndemiaError as error:
         _not_drawn(error)
-        return {}
-    return dict(zip(shapes.names, shapes.polygons, strict=True))
+        return []
+    owners: list[int | None] = [None] * len(shapes.names)
+    if places:
+        index = RegionIndex(shapes.names, shapes.codes)
+        found = [index.matches(name) for name in places.names]
+        claims = Counter(match[0] for match in found if len(match) == 1)
+        # A name that two shapes or two places share says nothing of which is meant.
+        owners = [places.index.get(name) for name in shapes.names]
+        owners = [None if k is None or len(found[k]) > 1 else k for k in owners]
+        for k, match in enumerate(found):
+            if len(match) == 1 and claims[match[0]] == 1:
+                owners[match[0]] = k
+        if lost := sorted(set(range(len(found))).difference(owners)):
+            name, like = places.names[lost[0]], shapes.names[(found[lost[0]] or [0])[0]]
+            message = f"{len(lost)} of the places have no shape of their name, such as '{name}'"
+            remedy = f"Spell them as the shapes do, which have names such as '{like}'."
+            warn("geometry", message, path.where, remedy)
+    return list(zip(owners, shapes.polygons, strict=True))
 
 
 def _places(system: System, places: Roster) -> Geometry:
@@ -151,13 +170,8 @@ def _places(system: System, places: Roster) -> Geometry:
         degrees = places.coordinates() if places.coordinate_columns() else degrees
     except EndemiaError as error:
         _not_drawn(error)
-    shapes, background = _read(section.shapes), _read(section.background)
-    owners = [*map(places.index.get, shapes), *[None] * len(background)]
-    if shapes and (lost := [name for k, name in enumerate(names) if k not in set(owners)]):
-        message = f"{len(lost)} of the places have no shape of their name, such as '{lost[0]}'"
-        remedy = f"Spell them as the shapes do, which have names such as '{next(iter(shapes))}'."
-        warn("geometry", message, section.at("shapes"), remedy)
-    polygons = [*shapes.values(), *background.values()]
+    shapes = [*_read(section.shapes, places), *_read(section.background)]
+    owners, polygons = [owner for owner, _ in shapes], [polygon for _, polygon in shapes]
     spots = np.vstack([degrees, *(np.reshape(p.bounds, (2, 2)) for p in polygons)])
     if not len(spots := spots[np.isfinite(spots[:, 0])]):
         return Geometry(degrees, names)

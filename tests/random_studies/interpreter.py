@@ -1,0 +1,318 @@
+"""The manual's rules, followed plainly with dense arrays and SciPy. It uses nothing of Endemia's.
+
+Every value is an array over (place, linked place, group, linked group), so a bare value in a link
+is its origin's. A compartment is held by (home, where they are, group).
+"""
+
+import datetime
+import re
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from random_studies.generator import END, GRID, START
+from scipy.integrate import solve_ivp
+
+PLACES, GROUPS = 0, 2
+PLAIN = {"if_": np.where, "min": np.minimum, "max": np.maximum, "mod": np.mod}
+PLAIN |= {"sin": np.sin, "tanh": np.tanh, "places": PLACES, "groups": GROUPS}
+
+
+@cache
+def python(text):
+    text = re.sub(r"([\d.]+) < t < ([\d.]+)", r"(\1 < t) & (t < \2)", text)
+    return compile(text.replace("^", "**").replace("if(", "if_("), text, "eval")
+
+
+def ratio(a, b):
+    return np.divide(a, b, out=np.zeros(np.broadcast(a, b).shape), where=a != 0)
+
+
+def along(values, *axes):
+    values = np.asarray(values, float)
+    return values.reshape([len(values) if axis in axes else 1 for axis in range(4)])
+
+
+def days(moment):
+    dated = re.fullmatch(r"\d{4}-\d\d-\d\d", str(moment))
+    return (datetime.date.fromisoformat(moment) - START).days if dated else moment
+
+
+class Scope(dict):
+    """The meaning of each name at one moment."""
+
+    def __init__(self, run, t, compartments):
+        super().__init__(PLAIN | compartments, t=t)
+        self.run = run
+        self |= {name: getattr(self, name) for name in ("at", "total", "mix", "sum_in", "sum_out")}
+        self |= {"origin": lambda x: x, "destination": lambda x: (x + run.zero).swapaxes(0, 1)}
+
+    def __call__(self, formula, **known):
+        value = eval(
+            python(str(days(formula))), {"__builtins__": {}, **known}, _Without(self, known)
+        )
+        return value + np.zeros((1, 1, 1, 1))
+
+    def __missing__(self, name):
+        study = self.run.study
+        if name in study["define"]:
+            self[name] = self(study["define"][name])
+        else:
+            self[name] = (self.link if name in study["links"] else self.parameter)(name)
+        return self[name]
+
+    def parameter(self, name):
+        run, entry = self.run, self.run.parameters[name]
+        if isinstance(entry, dict):
+            value = self.series(entry)
+        else:
+            value = entry if isinstance(entry, np.ndarray) else self(entry)
+        where, held = run.held.get(name, (False, 0))
+        value = np.where(where, held, value)
+        windows = [window for window in run.windows if name in window.open]
+        for first in sorted({first for window in windows for first in window.first.flat}):
+            for window in windows:
+                new = window.frozen.get(name)
+                new = self(window.event["set"][name], **{name: value}) if new is None else new
+                value = np.where(window.open[name] & (window.first == first), new, value)
+        return value
+
+    def series(self, entry):
+        times, values = np.array(
+            [[*map(days, row.values())] for row in self.run.tables[entry["series"]]]
+        ).T
+        t = self["t"] % entry.get("repeat", np.inf)
+        if entry["between"] == "step":
+            return values[times <= t][-1]
+        return np.interp(t, times, values, period=entry.get("repeat"))
+
+    def link(self, name):
+        entry = self.run.study["links"][name]
+        matrix = self(entry["value"]) if "value" in entry else self.run.matrices[name]
+        rows = matrix.sum(axis=(1, 3), keepdims=True)
+        return ratio(matrix, rows) if entry.get("normalize") or "model" in entry else matrix
+
+    def at(self, *names):
+        found = 1
+        for axis, members in ((PLACES, self.run.places), (GROUPS, self.run.groups)):
+            if set(names) & set(members):
+                found = found * along([member in names for member in members], axis)
+        return found
+
+    def total(self, x, axis=(PLACES, GROUPS)):
+        area = 1 if axis == GROUPS else self.run.area
+        return area * (x + self.run.zero).sum(axis=axis, keepdims=True)
+
+    def mix(self, x, contacts, reserved=0):
+        weights = (1 - reserved) * contacts
+        mean = self.total(weights * x, GROUPS) / self.total(weights, GROUPS)
+        return reserved * x + (1 - reserved) * mean
+
+    def sum_out(self, link, x):
+        a = PLACES if link.shape[1] > 1 else GROUPS
+        return (link * (x + self.run.zero).swapaxes(a, a + 1)).sum(axis=a + 1, keepdims=True)
+
+    def sum_in(self, link, x):
+        a = PLACES if link.shape[1] > 1 else GROUPS
+        return (link * x).sum(axis=a, keepdims=True).swapaxes(a, a + 1)
+
+
+class _Without(dict):
+    """A scope in which some names have been given other values."""
+
+    def __init__(self, scope, known):
+        super().__init__(known)
+        self.scope = scope
+
+    def __missing__(self, name):
+        return self.scope[name]
+
+
+class Window:
+    def __init__(self, event, first):
+        self.event, self.first = event, first
+        self.open = dict.fromkeys(event["set"], False)
+        self.frozen = {}
+
+
+class Interpreter:
+    def __init__(self, draft, scenario="base", values=None):
+        self.study = study = draft.study
+        self.tables, self.places, self.groups = draft.tables, draft.places, draft.groups
+        overlay = {} if scenario == "base" else study["scenarios"][scenario]
+        self.events = study["events"] + overlay.get("events", [])
+        rosters = ((PLACES, self.tables.get("places.csv")), (GROUPS, study.get("groups")))
+        columns = {
+            re.sub(r"\W+", "_", key): along([row[key] for row in rows], axis)
+            for axis, rows in rosters
+            for key in (rows[0] if rows else ())
+            if not isinstance(rows[0][key], str)
+        }
+        self.parameters = columns | study["parameters"] | overlay.get("parameters", {})
+        self.parameters |= values or {}
+        self.zero = np.zeros((len(self.places) or 1, 1, len(self.groups) or 1, 1))
+        self.home = np.eye(len(self.zero))[:, :, None, None]
+        self.area = np.prod(study["map"]["rectangle"]) if "map" in study else 1
+        self.matrices = {name: self._matrix(entry) for name, entry in study["links"].items()}
+        self.flows = [flow for written in study["flows"] for flow in _flows(written)]
+        self.commutes = [move for move in study["move"] if "commute" in move]
+        self.tracked = draft.people if self.commutes else []
+        self.held, self.windows = {}, []
+        start = Scope(self, 0, {})
+        self.state = {
+            name: (start(study["initial"].get(name, 0)) + self.zero) * self.home
+            for name in (*study["compartments"], *study["count"])
+        }
+        self.windows = [Window(e, start(e["from"])) for e in self.events if "from" in e]
+        self.times = start
+
+    def _matrix(self, entry):
+        if "model" in entry:
+            return along(_mobility(entry, self.tables["places.csv"]), 0, 1)
+        rows = self.tables.get(entry.get("file"))
+        if not rows:
+            return None
+        names, axes = (
+            (self.places, (0, 1)) if rows[0]["to"] in self.places else (self.groups, (2, 3))
+        )
+        matrix = np.zeros((len(names), len(names)))
+        for row in rows:
+            i, j = names.index(row["from"]), names.index(row["to"])
+            matrix[i, j] = row["value"]
+            if entry.get("symmetric"):
+                matrix[j, i] = row["value"]
+        return along(matrix, *axes)
+
+    def residents(self, t, state):
+        return Scope(self, t, {n: x.sum(axis=1, keepdims=True) for n, x in state.items()})
+
+    def slope(self, t, state):
+        there = {name: x.sum(axis=0, keepdims=True).swapaxes(0, 1) for name, x in state.items()}
+        present, resident = Scope(self, t, there), self.residents(t, state)
+        change = {name: 0 * x for name, x in state.items()}
+        for source, target, formula in self.flows:
+            if source:
+                each = ratio(present(formula, each=there[source]), there[source])
+                moved = each.swapaxes(0, 1) * state[source]
+                change[source] -= moved
+            else:
+                moved = (resident if target in self.tracked else present)(formula) * self.home
+            if target:
+                change[target] += moved
+            for name, arrows in self.study["count"].items():
+                change[name] += moved * (f"{source} -> {target}".strip() in arrows)
+        for move in self.study["move"]:
+            for name in move["who"] if "migrate" in move else ():
+                change[name] += self._migration(present(move["migrate"]), state[name])
+        for name in self.tracked:
+            own = next((move for move in self.commutes if name in move["who"]), None)
+            leaving = present(own["commute"]) * self._at_home(state[name]) if own else 0
+            net = (leaving - present((own or self.commutes[0])["return"]) * state[name]) * (
+                1 - self.home
+            )
+            change[name] += net - self.home * net.sum(axis=1, keepdims=True)
+        return change
+
+    def _at_home(self, x):
+        return (x * self.home).sum(axis=1, keepdims=True)
+
+    def _migration(self, rate, x):
+        if rate.shape[1] > 1:  # only those at home move house
+            a, moved, into = PLACES, rate * self._at_home(x), self.home
+        else:  # everyone changes group, at the rate of the place where they are
+            a, moved, into = GROUPS, rate.swapaxes(0, 1) * x, 1
+        gained = moved.sum(axis=a, keepdims=True).swapaxes(a, a + 1)
+        return into * (gained - moved.sum(axis=a + 1, keepdims=True))
+
+    def _due(self, event, moment, t):
+        """Where an event, or the close of a window, falls on `t`."""
+        late = t - self.times(moment)
+        return (late == 0) | ((late > 0) & (late % event.get("every", np.inf) == 0))
+
+    def fire(self, t):
+        for window in self.windows:
+            if "until" in window.event:
+                closes = self._due(window.event, window.event["until"], t)
+                window.open = {name: on & ~closes for name, on in window.open.items()}
+        for event in self.events:
+            now, where = self.residents(t, self.state), event.get("where", 1)
+            mask = (now.at(*where) if isinstance(where, list) else now(where)) != 0
+            if "at" in event:
+                moments = event["at"] if isinstance(event["at"], list) else [event["at"]]
+                last = self.times(event.get("until", END))
+                for moment in moments:
+                    self._instant(event, t, mask & self._due(event, moment, t) & (t <= last))
+                continue
+            [window] = [window for window in self.windows if window.event is event]
+            mask = mask & (self._due(event, event["from"], t) | ((t == 0) & (window.first < 0)))
+            for name, formula in event["set"].items():
+                window.open[name] = window.open[name] | mask
+                if "I" in formula:
+                    window.frozen[name] = np.where(mask, now(formula), window.frozen.get(name, 0))
+
+    def _instant(self, event, t, mask):
+        now, losses, gains = self.residents(t, self.state), {}, {}
+        for name, value in {name: now(value) for name, value in event["set"].items()}.items():
+            if name in self.state:
+                change = np.where(mask, value - now[name], 0)
+                losses[name] = self.state[name] * ratio(np.maximum(-change, 0), now[name])
+                gains[name] = np.maximum(change, 0)
+                continue
+            where, held = self.held.get(name, (False, 0))
+            self.held[name] = where | mask, np.where(mask, value, held)
+            for window in self.windows:
+                if name in window.open:
+                    window.open[name] = window.open[name] & ~mask
+        for name, gain in gains.items():
+            freed = sum(losses.values())
+            moved = np.maximum(freed.sum(axis=1, keepdims=True), sum(gains.values()))
+            placed = freed * ratio(gain, moved)
+            rest = gain - placed.sum(axis=1, keepdims=True)
+            self.state[name] = self.state[name] - losses[name] + placed + rest * self.home
+
+    def results(self):
+        """Each output as (times, places, groups); on a map, the integrals of what is counted."""
+        names = [*self.state, *(() if "map" in self.study else self.study["define"])]
+        shape, rows = (len(self.state), *self.state["S"].shape), []
+        for a, b in pairwise(np.arange(0, END + 2 * GRID, GRID)):
+            if a % self.study["time"]["every"] == 0:
+                now = self.residents(a, self.state)
+                rows.append([self.area * (now[name] + self.zero)[:, 0, :, 0] for name in names])
+            if a == END:
+                break
+            self.fire(a)
+
+            def slope(t, y, a=a, b=b):
+                state = dict(zip(self.state, y.reshape(shape), strict=True))
+                return np.ravel([*self.slope(np.clip(t, a + 1e-12, b - 1e-12), state).values()])
+
+            y = np.ravel([*self.state.values()])
+            y = solve_ivp(slope, (a, b), y, "DOP853", first_step=GRID, rtol=1e-9, atol=1e-9).y[
+                :, -1
+            ]
+            self.state = dict(zip(self.state, y.reshape(shape), strict=True))
+        return dict(zip(names, np.swapaxes(rows, 0, 1), strict=True))
+
+
+def _flows(written):
+    [(arrow, rate)] = written.items()
+    sources, target = (end.strip() for end in arrow.split("->"))
+    for source in sources.removeprefix("each(").removesuffix(")").split(", "):
+        yield source, target, rate["rate"] if isinstance(rate, dict) else rate
+
+
+def _mobility(entry, rows):
+    """The weights of the radiation or the gravity model, before each row is scaled to 1."""
+    size, lon, lat = (np.array([row[key] for row in rows], float) for key in ("size", "lon", "lat"))
+    lon, lat = np.radians([lon, lat])
+    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    km = 6371.0088 * np.arccos(np.clip(points @ points.T, -1, 1))
+    weights = np.zeros_like(km)
+    for i, j in np.argwhere(1 - np.eye(len(rows))):
+        if entry["model"] == "gravity":
+            decay = np.exp(-km[i, j] / entry["scale"]) if "scale" in entry else km[i, j] ** -2
+            weights[i, j] = size[j] * decay
+        else:
+            nearer = size[km[i] < km[i, j]].sum()  # with the origin's own people
+            weights[i, j] = size[j] / (nearer * (nearer + size[j]))
+    return weights

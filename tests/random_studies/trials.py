@@ -1,0 +1,109 @@
+"""What is done with a random study: it is run, and then put to one of the other verbs."""
+
+import warnings
+
+import numpy as np
+import pytest
+from random_studies.generator import Draft
+from random_studies.interpreter import Interpreter
+from sbml.test_sbml_export import assert_export_agrees
+
+import endemia
+
+
+def assert_same(found, expected, tolerance=2e-6):
+    for name, values in expected.items():
+        ours = found[name].values.reshape(values.shape)
+        assert ours == pytest.approx(values, rel=tolerance, abs=tolerance * values.max()), name
+
+
+def sweep(draft, path, options, expected):
+    grid = {"base": [0.2, 0.5], draft.pick("gamma", "I"): [0.25]}
+    if draft.places:
+        grid = {"base": [0.2, 0.5], "gamma": [0.25]}
+    options["set"] = {name: value for name, value in options["set"].items() if name not in grid}
+    swept = endemia.load(path).sweep(grid, rtol=1e-8, **options)
+    for k, base in enumerate(grid["base"]):
+        values = options["set"] | {"base": base} | {name: 0.25 for name in grid if name != "base"}
+        if "I" in values:
+            draft.study["initial"]["I"] = values["I"]
+        assert_same(swept.isel(member=k), Interpreter(draft, options["scenario"], values).results())
+
+
+def by_chance(draft, path, options, expected, method):
+    if "map" in draft.study:
+        with pytest.raises(endemia.EndemiaError, match="densities"):
+            endemia.load(path).run(method=method, **options)
+        return
+    runs = endemia.load(path).run(method=method, runs=64, seed=1, threads=1, **options)
+    for name in (*draft.study["compartments"], *draft.study["count"]):
+        values = runs[name].values.reshape(64, *expected[name].shape)
+        assert (values == np.round(values)).all() and values.min() >= 0
+        # The mean of a nonlinear process is not quite the equations' solution.
+        allowed = 5 * values.std(axis=0) / 8 + 0.02 * expected[name].max() + 1
+        assert (np.abs(values.mean(axis=0) - expected[name]) < allowed).all(), name
+
+
+def exact(*arguments):
+    by_chance(*arguments, "exact")
+
+
+def tau(*arguments):
+    by_chance(*arguments, "tau")
+
+
+def export(draft, path, options, expected):
+    if "map" in draft.study:
+        with pytest.raises(endemia.EndemiaError, match="map"):
+            endemia.load(path).export(**options)
+        return
+    assert_export_agrees(path, options["scenario"], 1e-5)
+
+
+def fit(draft, path, options, expected):
+    """Data without noise must give back the value that made them."""
+    totals = expected["cases"].sum(axis=(1, 2))
+    times = draft.study["time"]["every"] * np.arange(1, len(totals))
+    rows = zip(times.tolist(), np.diff(totals).tolist(), strict=True)
+    draft.tables["cases.csv"] = [{"time": t, "seen": cases} for t, cases in rows]
+    draft.scale("parameters", "base", "factor")
+    draft.parameters["factor"] = 1.2
+    draft.study["fit"] = {
+        "data": "cases.csv",
+        "observe": {"seen": {"model": "new(cases)", "noise": "normal", "sd": 1}},
+        "estimate": {"factor": [0.7, 1.5]},
+    }
+    if "scenarios" in draft.study:
+        draft.study["scenarios"]["plan"]["fit"] = draft.study["fit"]
+    found = endemia.load(draft.write(path.parent)).fit(starts=1, **options).estimates["factor"]
+    assert found.value == pytest.approx(1, abs=1e-3) or found.low < 1 < found.high
+
+
+def report(draft, path, options, expected):
+    endemia.load(path).run(out=path.parent / "out", lang=draft.pick("en", "pt", "es"), **options)
+    assert "<svg" in (path.parent / "out" / "report.html").read_text("utf-8")
+
+
+def analyze(draft, path, options, expected):
+    found = endemia.load(path).analyze(seconds=0, at=draft.pick(None, 3), **options)
+    assert found.R0 is None or 0 <= found.R0 < np.inf
+    assert found.R0 is not None or found.notes
+
+
+VERBS = [sweep, exact, tau, export, fit, report, analyze]
+
+
+def try_study(seed, folder):
+    draft = Draft(seed)
+    path = draft.write(folder)
+    options = {
+        "scenario": draft.pick("base", *draft.study.get("scenarios", ())),
+        "set": draft.values,
+    }
+    expected = Interpreter(draft, options["scenario"], draft.values).results()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", endemia.EndemiaWarning)
+        study = endemia.load(path)
+        assert "dS/dt" in study.check(**options)
+        assert_same(study.run(rtol=1e-8, **options), expected)
+        VERBS[seed % len(VERBS)](draft, path, options, expected)

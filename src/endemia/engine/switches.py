@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from endemia import limits
-from endemia.engine.ode.integrator import NUDGE
+from endemia.engine.stops import NUDGE
 from endemia.errors import Where
 from endemia.expressions.evaluate import Values, evaluate, step_of
 from endemia.expressions.graph import Array, Integers, Node, upstream

@@ -4,6 +4,7 @@ Numba's own cache trusts file times and unchecked bytes, and needs a writable fo
 entry is one checksummed file, written atomically, and any trouble only means compiling again.
 """
 
+import ctypes
 import hashlib
 import os
 import pickle
@@ -11,7 +12,7 @@ import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,11 @@ import platformdirs
 from numba.core import caching, compiler, serialize
 
 from endemia import progress
+from endemia.engine.kernels.extension import RecordType
+from endemia.engine.kernels.records import Record
 
 _ENGINE = Path(__file__).parent.parent
+_ENTRY = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 # Without reference counting, slicing an array inside a solver costs nothing.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -39,7 +43,9 @@ def cache_folder() -> Path:
 @cache
 def _fingerprint(folder: Path) -> str:
     """Of the sources in `folder`, which compiled code may have taken in."""
-    sources = sorted({*folder.glob("*.py"), *(_ENGINE / "kernels").glob("*.py")})
+    sources = sorted(
+        {*folder.glob("*.py"), *_ENGINE.glob("*.py"), *(_ENGINE / "kernels").glob("*.py")}
+    )
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
@@ -81,15 +87,28 @@ def routine(function: Callable[..., Any], allocates: bool = False) -> Any:
     return numba.njit(**options)(function)
 
 
-def entry_point(notice: str | None = None, **options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
+class EntryPoint:
+    """A compiled function of one record, which Python or `enter` calls. It releases the GIL."""
 
-    def decorate(function: Callable[..., Any]) -> Any:
-        # Variants of one closure need distinct symbols.
-        name = function.__qualname__ = f"{function.__name__} {notice or ''}".replace(" ", "_")
-        compiled: Any = numba.njit(nogil=True, **(_OPTIONS | options))(function)
-        source = Path(function.__code__.co_filename)
-        compiled._cache = DiskCache(f"{source.name}:{name}", source.parent, notice)
-        return compiled
+    def __init__(self, function: Callable[[Any], Any], notice: str | None, nrt: bool) -> None:
+        self.function, self.notice, self.nrt = function, notice, nrt
 
-    return decorate
+    @cached_property
+    def address(self) -> int:
+        self.compiled = compiled = routine(self.function, self.nrt)
+        compiled.targetoptions["no_cpython_wrapper"] = False
+        source = Path(self.function.__code__.co_filename)
+        identity = f"{source.name}:{self.function.__qualname__}"
+        compiled._cache = DiskCache(identity, source.parent, self.notice)
+        compiled.compile((RecordType(next(iter(self.function.__annotations__.values()))),))
+        [result] = compiled.overloads.values()
+        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+    def __call__(self, record: Record) -> int:
+        result, exception = ctypes.c_int64(), ctypes.c_int64()
+        _ENTRY(self.address)(ctypes.byref(result), ctypes.byref(exception), record.address)
+        return result.value
+
+
+def entry_point(notice: str | None = None, nrt: bool = False) -> Callable[[Any], EntryPoint]:
+    return lambda function: EntryPoint(function, notice, nrt)

@@ -13,8 +13,9 @@ from numba.core import compiler
 from numba.core.ccallback import CFunc
 
 from endemia.engine.kernels import primitives
-from endemia.engine.kernels.cache import DiskCache
+from endemia.engine.kernels.cache import DiskCache, routine
 from endemia.engine.kernels.lanes import Lanes
+from endemia.engine.kernels.records import Matrix, Positions, Record, Vector
 from endemia.engine.kernels.source import Output, write_source
 from endemia.expressions.evaluate import Values, evaluate
 from endemia.expressions.graph import Array, Node
@@ -66,14 +67,20 @@ class Kernel:
         self.address: int = compile_kernel(self.source.body).address
 
 
-class BoundKernel:
+class BoundKernel(Record):
     """A kernel with constants for each block of copies, and room to work. For one thread."""
+
+    code: int
+    constants: Matrix
+    indices: Positions
+    work: Vector
+    block: int  # whose constants the next call takes
 
     def __init__(self, kernel: Kernel, copies: int, given: Values) -> None:
         source = kernel.source
+        super().__init__(code=kernel.address, indices=source.indices, work=aligned(source.work))
         self.kernel = kernel
         self.constants = aligned(kernel.lanes.blocks(copies), source.constants)
-        self.parts = kernel.address, self.constants, source.indices, aligned(source.work)
         for node, offset in source.tables.items():
             self.constants[:, offset : offset + node.value.size] = node.value.ravel()
         self._fill(list(source.slots), given)
@@ -86,3 +93,9 @@ class BoundKernel:
         for node, values in zip(nodes, evaluate(nodes, given), strict=True):
             offset, shape = self.kernel.source.slots[node]
             self.kernel.lanes.pack(values, shape, self.constants[:, offset : offset + prod(shape)])
+
+
+@routine
+def call(kernel: BoundKernel, t: float, state: Vector, out: Vector) -> None:
+    constants = kernel.constants[kernel.block]
+    primitives.invoke(kernel.code, t, state, out, constants, kernel.indices, kernel.work)

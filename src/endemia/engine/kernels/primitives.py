@@ -41,22 +41,34 @@ def from_bits(_: Any, value: Any) -> Any:
     return signature, lambda context, builder, _, args: builder.bitcast(args[0], ir.DoubleType())
 
 
+def _call(builder: Any, address: Any, values: list[Any]) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+    builder.call(builder.inttoptr(address, kind.as_pointer()), values)
+
+
 @_intrinsic
-def call(_: Any, kernel: Any, t: Any, state: Any, out: Any) -> Any:
-    """Run `kernel`, a tuple (address, constants, indices, work), through its function pointer."""
+def invoke(_: Any, address: Any, t: Any, y: Any, out: Any, c: Any, ix: Any, w: Any) -> Any:
+    """Run the kernel at this address."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def data(kind: Any, value: Any) -> Any:
-            return context.make_array(kind)(context, builder, value).data
-
-        parts = [builder.extract_value(args[0], k) for k in range(4)]
-        arrays = [(state, args[2]), (out, args[3]), *zip(kernel[1:], parts[1:], strict=True)]
-        values = [args[1], *(data(kind, value) for kind, value in arrays)]
-        kind = ir.FunctionType(context.get_value_type(types.void), [v.type for v in values])
-        builder.call(builder.inttoptr(parts[0], kind.as_pointer()), values)
+        arrays = zip(signature.args[2:], args[2:], strict=True)
+        data = [context.make_array(kind)(context, builder, value).data for kind, value in arrays]
+        _call(builder, args[0], [args[1], *data])
         return context.get_dummy_value()
 
-    return types.void(kernel, types.float64, state, out), build
+    return types.void(address, types.float64, y, out, c, ix, w), build
+
+
+@_intrinsic
+def enter(_: Any, address: Any, record: Any) -> Any:
+    """Run the entry point at this address, with room for its result and for an exception."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        room = [cgutils.alloca_once(builder, ir.IntType(64)) for _ in range(2)]
+        _call(builder, args[0], [*room, args[1]])
+        return context.get_dummy_value()
+
+    return types.void(address, record), build
 
 
 @_intrinsic

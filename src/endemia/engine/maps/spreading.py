@@ -9,7 +9,6 @@ undershoots by more than round-off. Neither needs a factorisation, so memory is 
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +16,7 @@ from scipy import sparse
 from endemia.engine.kernels.cache import entry_point, routine
 from endemia.engine.kernels.kernel import aligned
 from endemia.engine.kernels.primitives import ABREAST, row_product
+from endemia.engine.kernels.records import Matrix, Positions, Record, Vector
 from endemia.expressions.graph import Array
 
 _MOST_STAGES = 200  # beyond this, round-off would build up
@@ -24,19 +24,30 @@ _ROUND_OFF = 1e-13
 _NEGLIGIBLE = 1e-200  # the far tail of a front; subnormal numbers would slow every later step
 
 
+class _Recurrence(Record):
+    starts: Positions  # with `columns` and `values`, the sparse matrix B
+    columns: Positions
+    values: Vector
+    weights: Matrix
+    fields: Matrix
+    rows: Positions  # of the fields that move
+    work: Matrix
+
+
 @routine
-def _multiply(matrix: Any, x: Any, out: Any) -> None:
-    starts, columns, values = matrix
+def _multiply(matrix: _Recurrence, x: Vector, out: Vector) -> None:
+    starts, columns, values = matrix.starts, matrix.columns, matrix.values
     for i in range(len(starts) - 1):
         row_product(columns, values, starts[i], starts[i + 1], x, out, i)
 
 
 @entry_point()
-def _step(matrix: Any, weights: Any, fields: Any, rows: Any, work: Any) -> bool:
-    """Run the recurrence u[j] = w0 B u[j-1] + w1 u[j-2] + w2 u[0] + w3 B u[0], where B is `matrix`.
+def _step(matrix: _Recurrence) -> int:
+    """Run the recurrence u[j] = w0 B u[j-1] + w1 u[j-2] + w2 u[0] + w3 B u[0], and return 1.
 
-    If the result undershoots, leave the fields as they were and say so.
+    If the result undershoots, leave the fields as they were and return 0.
     """
+    weights, fields, rows, work = matrix.weights, matrix.fields, matrix.rows, matrix.work
     start, first, older, old, new = work[0], work[1], work[2], work[3], work[4]
     count = fields.shape[1]
     for r in range(ABREAST):
@@ -59,13 +70,13 @@ def _step(matrix: Any, weights: Any, fields: Any, rows: Any, work: Any) -> bool:
         for i in range(count):
             least, most = min(least, old[i * ABREAST + r]), max(most, old[i * ABREAST + r])
         if least < -_ROUND_OFF * most:
-            return False
+            return 0
     for r in range(len(rows)):
         field = fields[rows[r]]
         for i in range(count):
             value = old[i * ABREAST + r]
             field[i] = value if value > _NEGLIGIBLE else 0.0
-    return True
+    return 1
 
 
 @lru_cache(maxsize=64)
@@ -88,13 +99,13 @@ def _legendre(stages: int) -> tuple[Array, float]:
 
 class Spreader:
     def __init__(self, operator: sparse.csr_array, rows: Array) -> None:
-        self.rows = [np.array(rows[k : k + ABREAST]) for k in range(0, len(rows), ABREAST)]
+        self.rows = [rows[k : k + ABREAST].astype(np.uint32) for k in range(0, len(rows), ABREAST)]
         self.fastest = float(-operator.diagonal().min())
         self.operator = operator
-        self.pattern = operator.indptr.astype(np.uint32), operator.indices.astype(np.uint32)
+        starts, columns = operator.indptr.astype(np.uint32), operator.indices.astype(np.uint32)
         size = operator.shape[0]
         self.identity = operator.indices == np.repeat(np.arange(size), np.diff(operator.indptr))
-        self.work = aligned(5, size * ABREAST)
+        self.job = _Recurrence(starts=starts, columns=columns, work=aligned(5, size * ABREAST))
         self._euler: dict[float, Array] = {}
 
     def advance(self, fields: Array, dt: float) -> None:
@@ -107,7 +118,10 @@ class Spreader:
         sure, quick = math.ceil(reach) + 1, math.ceil(math.sqrt(4 * reach + 2.25) - 0.5)
         if quick <= _MOST_STAGES:
             weights, share = _strongly_stable(sure) if sure <= quick + 2 else _legendre(quick)
-            if _step((*self.pattern, self._values(share * dt)), weights, fields, rows, self.work):
+            job = self.job
+            job.values, job.weights = self._values(share * dt), weights
+            job.fields, job.rows = fields, rows
+            if _step(job):
                 return
         self._advance(fields, rows, dt / 2)
         self._advance(fields, rows, dt / 2)

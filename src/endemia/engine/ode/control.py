@@ -1,50 +1,90 @@
-"""What the compiled drivers and Python tell each other about each block of copies."""
+"""The records that the ODE solver's parts share with each other and with Python."""
 
-import numpy as np
+from typing import Annotated
+
+from endemia.engine.kernels.cache import routine
+from endemia.engine.kernels.kernel import BoundKernel, call
+from endemia.engine.kernels.records import Matrix, Record, Vector
+from endemia.engine.ode.sparse_lu import Factors
+from endemia.engine.recording import Recording
+from endemia.engine.stops import Stretch, inside
+from endemia.expressions.graph import Array
 
 RUNNING, OVERDRAWN, STALLED, TOO_MANY_STEPS, FAULTY = range(5)
 EXPLICIT, WIDE, STIFF, DONE = range(4)
+STAGES = 7
 
-CONTROL = np.dtype(
-    [
-        ("t", "f8"),
-        ("h", "f8"),  # the next step; 0 before the first
-        ("excess", "f8"),  # the last step's error over the tolerance
-        ("scale", "f8"),  # the largest state seen
-        ("radius", "f8"),  # the fastest rate, as last estimated
-        ("measured_t", "f8"),  # when that was,
-        ("age", "i8"),  # and how many steps ago
-        ("patience", "i8"),  # steps to take before a costlier method is tried again
-        ("switches", "i8"),
-        ("method", "i8"),
-        ("status", "i8"),
-        ("culprit", "i8"),  # the state that was overdrawn
-        ("row", "i8"),  # the next output
-        ("forced", "i8"),  # steps in a row that were too short to shorten
-        ("steps", "i8"),
-        ("stiff_steps", "i8"),
-        ("rejected", "i8"),
-    ]
-)
-SETTINGS = np.dtype(
-    [
-        ("rtol", "f8"),
-        ("tiny", "f8"),  # values below this are not followed
-        ("span", "f8"),
-        ("horizon", "f8"),  # the end of the whole run
-        ("nudge", "f8"),  # how far inside its two stops the model sees t
-        ("stiff_from", "f8"),  # the explicit steps still to go that justify the stiff method
-        ("wide_from", "f8"),  # and the wide one
-        ("stiff_cost", "f8"),  # of a stiff step, in explicit ones
-        ("size", "i8"),  # of a block's state
-        ("population", "i8"),  # its leading part, which may not be negative
-        ("width", "i8"),
-        ("most_steps", "i8"),
-    ]
-)
-WIDE_REACH = 18.0  # the longest wide step, times the fastest rate
-AGE_LIMIT = 40  # steps between estimates of the fastest rate
 
-# Rows of the work array. A method's stages follow them.
-STATE, SLOPE, NEW_STATE, NEW_SLOPE, ERROR, STAGES = range(6)
-ROWS = STAGES + 7
+class Method(Record):
+    """`attempt` and `interpolate` are the addresses of entry points that take a `Step`."""
+
+    attempt: int  # 0 until the method is first needed
+    interpolate: int  # 0 if it must step onto each output time
+    order: float
+    reach: float  # the longest step, times the fastest rate, if its edge of stability is abrupt
+    cost: float  # of a step, in explicit ones
+    worth_from: float  # the explicit steps still to go that justify a change to it
+
+
+class Step(Record):
+    """An attempt goes from `y` at `t` to `new` at `t + h`, and estimates its `error`."""
+
+    rates: BoundKernel
+    stretch: Stretch
+    factors: Factors  # for the stiff method
+    t: float
+    h: float
+    share: float  # of the step, at which to interpolate into `error`
+    y: Vector
+    slope: Vector
+    new: Vector
+    new_slope: Vector
+    error: Vector
+    stages: Matrix  # between attempts, the first two rows are anyone's to use
+
+
+class Block(Record):
+    """How far one block of copies has come."""
+
+    t: float
+    h: float  # the next step; 0 before the first
+    excess: float  # the last step's error over the tolerance
+    scale: float  # the largest state seen
+    radius: float  # the fastest rate, as last estimated
+    measured_t: float  # when that was,
+    age: int  # and how many steps ago
+    patience: int  # steps to take before a costlier method is tried again
+    switches: int
+    method: int
+    status: int
+    culprit: int  # the state that was overdrawn
+    row: int  # the next output
+    forced: int  # steps in a row that were too short to shorten
+    steps: int
+    stiff_steps: int
+    rejected: int
+
+
+class Job(Record):
+    step: Step
+    recording: Recording
+    methods: Annotated[Array, Method]
+    blocks: Annotated[Array, Block]
+    count: int  # of blocks
+    width: int
+    state: Vector  # a row for each state, and in it a value for each copy
+    copies: int
+    population: int  # the leading part of a block's state, which may not be negative
+    rtol: float
+    tiny: float  # values below this are not followed
+    span: float
+    horizon: float  # the end of the whole run
+    most_steps: int
+    until: float
+    budget: float  # explicit steps before Python gets its turn
+    retrying: bool  # the last attempt was rejected, so the next step may not grow
+
+
+@routine
+def slope_at(step: Step, t: float, y: Vector, out: Vector) -> None:
+    call(step.rates, inside(step.stretch, t), y, out)

@@ -1,69 +1,51 @@
 """The 5(4) pair of Dormand and Prince (1980), with Shampine's (1986) interpolant."""
 
-from typing import Any
-
-from endemia.engine.kernels.cache import routine
-from endemia.engine.kernels.primitives import call
-from endemia.engine.ode import control as c
-from endemia.engine.ode.driver import make_driver
+from endemia.engine.kernels.cache import entry_point
+from endemia.engine.ode.control import Step, slope_at
 
 
-@routine
-def _attempt(
-    rhs: Any,
-    extra: Any,
-    block: int,
-    t: float,
-    h: float,
-    low: float,
-    high: float,
-    y: Any,
-    k1: Any,
-    new: Any,
-    k7: Any,
-    work: Any,
-) -> None:
+@entry_point("the explicit method")
+def attempt(step: Step) -> None:
+    t, h, y, k1, new, k7 = step.t, step.h, step.y, step.slope, step.new, step.new_slope
     # The second stage is not needed once the error is, so they share a row. The interpolant's
     # stages lie past the two rows that the driver scribbles on.
-    k2, k3, k4 = work[c.ERROR], work[c.STAGES + 2], work[c.STAGES + 3]
-    k5, k6 = work[c.STAGES + 4], work[c.STAGES + 5]
+    stages = step.stages
+    k2, k3, k4, k5, k6 = step.error, stages[2], stages[3], stages[4], stages[5]
     n = len(y)
     for i in range(n):
         new[i] = y[i] + h / 5 * k1[i]
-    call(rhs, min(max(t + h / 5, low), high), new, k2)
+    slope_at(step, t + h / 5, new, k2)
     for i in range(n):
         new[i] = y[i] + h * (3 / 40 * k1[i] + 9 / 40 * k2[i])
-    call(rhs, min(max(t + 0.3 * h, low), high), new, k3)
+    slope_at(step, t + 0.3 * h, new, k3)
     for i in range(n):
         new[i] = y[i] + h * (44 / 45 * k1[i] - 56 / 15 * k2[i] + 32 / 9 * k3[i])
-    call(rhs, min(max(t + 0.8 * h, low), high), new, k4)
+    slope_at(step, t + 0.8 * h, new, k4)
     for i in range(n):
         new[i] = y[i] + h * (
             19372 / 6561 * k1[i] - 25360 / 2187 * k2[i] + 64448 / 6561 * k3[i] - 212 / 729 * k4[i]
         )
-    call(rhs, min(max(t + 8 / 9 * h, low), high), new, k5)
+    slope_at(step, t + 8 / 9 * h, new, k5)
     for i in range(n):
         early = 9017 / 3168 * k1[i] - 355 / 33 * k2[i] + 46732 / 5247 * k3[i]
         new[i] = y[i] + h * (early + 49 / 176 * k4[i] - 5103 / 18656 * k5[i])
-    end = min(max(t + h, low), high)
-    call(rhs, end, new, k6)
+    slope_at(step, t + h, new, k6)
     for i in range(n):  # one pass for both, as a large system waits on memory
         a, b, d, e, f = k1[i], k3[i], k4[i], k5[i], k6[i]
         early = 35 / 384 * a + 500 / 1113 * b + 125 / 192 * d
         new[i] = y[i] + h * (early - 2187 / 6784 * e + 11 / 84 * f)
         k2[i] = 71 / 57600 * a - 71 / 16695 * b + 71 / 1920 * d - 17253 / 339200 * e + 22 / 525 * f
-    call(rhs, end, new, k7)
+    slope_at(step, t + h, new, k7)
     for i in range(n):
         k2[i] = h * (k2[i] - 0.025 * k7[i])
 
 
-@routine
-def _interpolate(
-    s: float, h: float, old: Any, k1: Any, new: Any, k7: Any, work: Any, out: Any
-) -> None:
+@entry_point()
+def interpolate(step: Step) -> None:
     """The cubic through both ends and their slopes, and a quartic bulge from the stages."""
-    k3, k4 = work[c.STAGES + 2], work[c.STAGES + 3]
-    k5, k6 = work[c.STAGES + 4], work[c.STAGES + 5]
+    s, h, old, k1, new, k7 = step.share, step.h, step.y, step.slope, step.new, step.new_slope
+    k3, k4, k5, k6 = step.stages[2], step.stages[3], step.stages[4], step.stages[5]
+    out = step.error
     r = 1.0 - s
     bulge = h * (s * r) ** 2
     rise = s * s * (3.0 - 2.0 * s)
@@ -76,6 +58,3 @@ def _interpolate(
     for i in range(len(out)):
         stages = w1 * k1[i] + w3 * k3[i] + w4 * k4[i] + w5 * k5[i] + w6 * k6[i] + w7 * k7[i]
         out[i] = old[i] + (rise * (new[i] - old[i]) + stages)
-
-
-advance = make_driver("the explicit solver", c.EXPLICIT, 5, _attempt, _interpolate)

@@ -6,22 +6,20 @@ long enough for those to matter fails its error test. SuperLU can neither reuse 
 called from a compiled solver.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from endemia.engine.kernels.cache import entry_point, routine
+from endemia.engine.kernels.kernel import BoundKernel, aligned
+from endemia.engine.kernels.records import Positions, Record, Vector
 from endemia.expressions.graph import Integers
 
-Positions = NDArray[np.uint32]
 _MOST_ENTRIES = 60_000_000
 _MOST_OPERATIONS = 2_000_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+class Plan(Record):
     """Row k of the factors is unknown `order[k]`, with entries from `starts[k]` on."""
 
     order: Positions
@@ -29,11 +27,23 @@ class Plan:
     diagonal: Positions
     columns: Positions
     slots: Positions  # where each of the matrix's own entries goes
-    operations: int
+    # What `_fill` begins from: the matrix's own pattern, and room for a linked list.
+    own_starts: Positions
+    own_columns: Positions
+    following: Positions
 
-    @property
-    def parts(self) -> tuple[Positions, ...]:
-        return self.order, self.starts, self.diagonal, self.columns, self.slots
+
+class Factors(Record):
+    plan: Plan
+    kernel: BoundKernel  # of the Jacobian's entries
+    entries: Vector
+    lu: Vector
+    row: Vector
+
+    def __init__(self, plan: Plan, kernel: BoundKernel) -> None:
+        super().__init__(plan=plan, kernel=kernel, entries=aligned(kernel.kernel.size))
+        width = kernel.kernel.lanes.width
+        self.lu, self.row = aligned(len(plan.columns) * width), aligned(len(plan.order) * width)
 
 
 def _ordering(rows: Integers, columns: Integers, size: int) -> Integers:
@@ -50,29 +60,30 @@ def _ordering(rows: Integers, columns: Integers, size: int) -> Integers:
     return np.lexsort((position, crowded))
 
 
-@entry_point(_nrt=True)
-def _fill(starts: Any, columns: Any, most_entries: int) -> Any:
-    """The pattern of the factors: each row takes on the upper parts of the rows that it meets."""
-    size = len(starts) - 1
-    filled = np.empty(4 * len(columns) + size, np.int64)
-    ends = np.zeros(size + 1, np.int64)
-    diagonal = np.zeros(size, np.int64)
-    following = np.empty(size + 1, np.int64)  # the row as a rising linked list, from `size`
+@entry_point()
+def _fill(plan: Plan) -> int:
+    """The pattern of the factors: each row takes on the upper parts of the rows that it meets.
+
+    Returns the operations that factoring takes, or -1 if they or the entries are too many.
+    """
+    starts, columns, size = plan.own_starts, plan.own_columns, len(plan.order)
+    ends, diagonal, filled = plan.starts, plan.diagonal, plan.columns
+    following = plan.following  # the row as a rising linked list, from `size`
     used = operations = 0
     for i in range(size):
         last = size
         for p in range(starts[i], starts[i + 1]):
             following[last] = last = columns[p]
         following[last] = size
-        if used + size > len(filled):
-            filled = np.concatenate((filled, filled))
+        if used + size > len(filled) or operations > _MOST_OPERATIONS:
+            return -1
         k = following[size]
         while k < size:
             if k == i:
                 diagonal[i] = used
             elif k < i:
                 last = k
-                operations += ends[k + 1] - diagonal[k]
+                operations += int(ends[k + 1] - diagonal[k])
                 for p in range(diagonal[k] + 1, ends[k + 1]):
                     while following[last] < filled[p]:
                         last = following[last]
@@ -84,32 +95,40 @@ def _fill(starts: Any, columns: Any, most_entries: int) -> Any:
             used += 1
             k = following[k]
         ends[i + 1] = used
-        if used > most_entries or operations > _MOST_OPERATIONS:
-            return ends, diagonal, filled[:0], -1
-    return ends, diagonal, filled[:used], operations
+    return operations
 
 
-def plan_lu(rows: Integers, columns: Integers, size: int, width: int) -> Plan | None:
-    """None if the factors would be too large to be of use."""
+def plan_lu(rows: Integers, columns: Integers, size: int, width: int) -> tuple[Plan, int] | None:
+    """With the operations of one factoring; None if the factors would be too large to be of use."""
     order = _ordering(rows, columns, size)
     position = np.argsort(order)
     keys = position[rows] * size + position[columns]
     distinct = np.unique(np.r_[keys, np.arange(size) * (size + 1)])
     starts = np.searchsorted(distinct, np.arange(size + 1) * size)
-    ends, diagonal, filled, operations = _fill(starts, distinct % size, _MOST_ENTRIES // width)
-    if operations < 0:
+    given = {"order": order, "own_starts": starts, "own_columns": distinct % size}
+    # Only the part of this room that is written takes any memory.
+    room = {"starts": size + 1, "diagonal": size, "following": size + 1}
+    room["columns"] = min(size * size, _MOST_ENTRIES // width) + size
+    plan = Plan(
+        **{name: values.astype(np.uint32) for name, values in given.items()},
+        **{name: np.zeros(length, np.uint32) for name, length in room.items()},
+    )
+    if (operations := _fill(plan)) < 0:
         return None
-    slots = np.searchsorted(np.repeat(np.arange(size), np.diff(ends)) * size + filled, keys)
-    parts = (part.astype(np.uint32) for part in (order, ends, diagonal, filled, slots))
-    return Plan(*parts, operations)  # type: ignore[call-arg, arg-type]
+    plan.columns = plan.columns[: plan.starts[-1]].copy()
+    filled = np.repeat(np.arange(size), np.diff(plan.starts)) * size + plan.columns
+    plan.slots = np.searchsorted(filled, keys).astype(np.uint32)
+    return plan, operations
 
 
 def lu_routines(width: int) -> tuple[Any, Any]:
     """Compiled `factor` and `solve` for matrices that are `width` abreast."""
 
-    def factor(plan: Any, entries: Any, states: int, shift: float, lu: Any, row: Any) -> None:
+    def factor(factors: Factors, states: int, shift: float) -> None:
         """Factor D - E, where D is `shift` on the states and 1 on the sums."""
-        order, starts, diagonal, columns, slots = plan
+        plan, entries, lu, row = factors.plan, factors.entries, factors.lu, factors.row
+        order, starts, diagonal, columns = plan.order, plan.starts, plan.diagonal, plan.columns
+        slots = plan.slots
         for p in range(len(columns) * width):
             lu[p] = 0.0
         for e in range(len(slots)):
@@ -135,9 +154,10 @@ def lu_routines(width: int) -> tuple[Any, Any]:
                 for m in range(width):
                     lu[p * width + m] = row[columns[p] * width + m]
 
-    def solve(plan: Any, lu: Any, states: int, x: Any, row: Any) -> None:
+    def solve(factors: Factors, states: int, x: Vector) -> None:
         """Replace `x`, a value per state, by the solution."""
-        order, starts, diagonal, columns, _ = plan
+        plan, lu, row = factors.plan, factors.lu, factors.row
+        order, starts, diagonal, columns = plan.order, plan.starts, plan.diagonal, plan.columns
         for i in range(len(order)):
             for m in range(width):
                 row[i * width + m] = x[order[i] * width + m] if order[i] < states else 0.0

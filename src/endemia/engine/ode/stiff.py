@@ -1,15 +1,14 @@
 """RODAS, the L-stable Rosenbrock method of order 4(3) of Hairer and Wanner (1996, IV.7)."""
 
-from functools import cache
-from typing import Any
-
 import numpy as np
 
-from endemia.engine.kernels.cache import routine
-from endemia.engine.kernels.primitives import call
-from endemia.engine.ode import control as c
-from endemia.engine.ode.driver import make_driver
+from endemia.engine.kernels.cache import EntryPoint, entry_point, routine
+from endemia.engine.kernels.kernel import call
+from endemia.engine.kernels.lanes import WIDTH
+from endemia.engine.kernels.records import Vector
+from endemia.engine.ode.control import Step, slope_at
 from endemia.engine.ode.sparse_lu import lu_routines
+from endemia.engine.stops import inside
 
 _GAMMA = 0.25
 _TIMES = (0.0, 0.386, 0.21, 0.63, 1.0, 1.0)
@@ -44,66 +43,47 @@ _SLOPE_WEIGHTS = np.array(
 
 
 @routine
-def _no_interpolant(
-    s: float, h: float, old: Any, slope: Any, new: Any, new_slope: Any, work: Any, out: Any
-) -> None:
-    """Never reached: this method steps onto each output time."""
-
-
-@routine
-def _add(weight: float, values: Any, into: Any, count: int) -> None:
+def _add(weight: float, values: Vector, into: Vector, count: int) -> None:
     for i in range(count):
         into[i] += weight * values[i]
 
 
-@cache
-def driver(width: int) -> Any:
+def _for_lanes(width: int) -> EntryPoint:
     factor, solve = lu_routines(width)
 
-    def attempt(
-        rhs: Any,
-        extra: Any,
-        block: int,
-        t: float,
-        h: float,
-        low: float,
-        high: float,
-        y: Any,
-        slope: Any,
-        new: Any,
-        new_slope: Any,
-        work: Any,
-    ) -> None:
-        kernel, plan, entries, lu, row = extra
-        n = len(y)
-        now = min(max(t, low), high)
-        call((kernel[0], kernel[1][block], kernel[2], kernel[3]), now, y, entries)
-        factor(plan, entries, n // width, 1.0 / (_GAMMA * h), lu, row)
+    def attempt(step: Step) -> None:
+        t, h, y, slope, new, stages = step.t, step.h, step.y, step.slope, step.new, step.stages
+        factors, n, now = step.factors, len(y), inside(step.stretch, t)
+        factors.kernel.block = step.rates.block
+        call(factors.kernel, now, y, factors.entries)
+        factor(factors, n // width, 1.0 / (_GAMMA * h))
 
-        drift = work[c.STAGES + 6]  # the derivative by t, from a difference
-        soon = min(now + max(1e-5 * h, 1e-12 * abs(now)), high)
-        call(rhs, soon, y, drift)
+        drift = stages[6]  # the derivative by t, from a difference
+        soon = inside(step.stretch, now + max(1e-5 * h, 1e-12 * abs(now)))
+        slope_at(step, soon, y, drift)
         for i in range(n):
             drift[i] = (drift[i] - slope[i]) / (soon - now) if soon > now else 0.0
 
         for stage in range(6):
-            k = work[c.STAGES + stage]
+            k = stages[stage]
             for i in range(n):
                 new[i], k[i] = y[i], slope[i]
             for j in range(stage):
-                _add(_STATE_WEIGHTS[stage, j], work[c.STAGES + j], new, n)
+                _add(_STATE_WEIGHTS[stage, j], stages[j], new, n)
             if stage:
-                call(rhs, min(max(t + _TIMES[stage] * h, low), high), new, k)
+                slope_at(step, t + _TIMES[stage] * h, new, k)
             for j in range(stage):
-                _add(_SLOPE_WEIGHTS[stage, j] / h, work[c.STAGES + j], k, n)
+                _add(_SLOPE_WEIGHTS[stage, j] / h, stages[j], k, n)
             _add(h * _DRIFTS[stage], drift, k, n)
-            solve(plan, lu, n // width, k, row)
-        error, last = work[c.ERROR], work[c.STAGES + 5]
+            solve(factors, n // width, k)
+        error, last = step.error, stages[5]
         for i in range(n):
             error[i] = last[i]
             new[i] += last[i]
-        call(rhs, min(max(t + h, low), high), new, new_slope)
+        slope_at(step, t + h, new, step.new_slope)
 
     attempt.__qualname__ += str(width)
-    name = "the stiff solver" + (" of many cells" if width > 1 else "")
-    return make_driver(name, c.STIFF, 4, routine(attempt), _no_interpolant)
+    return entry_point("the stiff method" + " for many cells" * (width > 1))(attempt)
+
+
+ATTEMPTS = {width: _for_lanes(width) for width in (1, WIDTH)}

@@ -8,11 +8,11 @@ stages and a small loss of order in stiff components. The tests check the order 
 
 from typing import Any
 
-from endemia.engine.kernels.cache import routine
-from endemia.engine.kernels.primitives import call
-from endemia.engine.ode import control as c
-from endemia.engine.ode.driver import make_driver
+from endemia.engine.kernels.cache import entry_point, routine
+from endemia.engine.kernels.records import Vector
+from endemia.engine.ode.control import Step, slope_at
 
+REACH = 18.0  # the longest step, times the fastest rate
 # fmt: off
 # The rows of the Butcher tableau, the last of which gives the new state; then the error's weights.
 WEIGHTS = (
@@ -40,24 +40,14 @@ def _stage(number: int) -> Any:
     """Compute the slope that row `number` leads to. With its length known, each sum unrolls."""
     weights, share, count = WEIGHTS[number], _TIMES[number], number + 1
 
-    def stage(
-        rhs: Any,
-        t: float,
-        h: float,
-        low: float,
-        high: float,
-        y: Any,
-        k1: Any,
-        new: Any,
-        work: Any,
-        k: Any,
-    ) -> None:
+    def stage(step: Step, k: Vector) -> None:
+        h, y, k1, new, stages = step.h, step.y, step.slope, step.new, step.stages
         for i in range(len(y)):
             total = weights[0] * k1[i]
             for j in range(1, count):
-                total += weights[j] * work[c.STAGES + j - 1, i]
+                total += weights[j] * stages[j - 1, i]
             new[i] = y[i] + h * total
-        call(rhs, min(max(t + share * h, low), high), new, k)
+        slope_at(step, step.t + share * h, new, k)
 
     stage.__qualname__ += str(number)
     return routine(stage)
@@ -67,46 +57,29 @@ _K2, _K3, _K4, _K5, _K6, _K7, _K8, _K9 = map(_stage, range(8))
 _ERROR = WEIGHTS[-1]
 
 
-@routine
-def _attempt(
-    rhs: Any,
-    extra: Any,
-    block: int,
-    t: float,
-    h: float,
-    low: float,
-    high: float,
-    y: Any,
-    k1: Any,
-    new: Any,
-    k9: Any,
-    work: Any,
-) -> None:
-    step = rhs, t, h, low, high, y, k1, new, work
-    _K2(*step, work[c.STAGES])
-    _K3(*step, work[c.STAGES + 1])
-    _K4(*step, work[c.STAGES + 2])
-    _K5(*step, work[c.STAGES + 3])
-    _K6(*step, work[c.STAGES + 4])
-    _K7(*step, work[c.STAGES + 5])
-    _K8(*step, work[c.STAGES + 6])
-    _K9(*step, k9)
-    error = work[c.ERROR]
-    for i in range(len(y)):
+@entry_point("the mildly stiff method")
+def attempt(step: Step) -> None:
+    h, k1, k9, stages, error = step.h, step.slope, step.new_slope, step.stages, step.error
+    _K2(step, stages[0])
+    _K3(step, stages[1])
+    _K4(step, stages[2])
+    _K5(step, stages[3])
+    _K6(step, stages[4])
+    _K7(step, stages[5])
+    _K8(step, stages[6])
+    _K9(step, k9)
+    for i in range(len(error)):
         total = _ERROR[0] * k1[i] + _ERROR[8] * k9[i]
         for j in range(1, 8):
-            total += _ERROR[j] * work[c.STAGES + j - 1, i]
+            total += _ERROR[j] * stages[j - 1, i]
         error[i] = h * total
 
 
-@routine
-def _interpolate(
-    s: float, h: float, old: Any, k1: Any, new: Any, k9: Any, work: Any, out: Any
-) -> None:
+@entry_point()
+def interpolate(step: Step) -> None:
     """The cubic through both ends and their slopes."""
+    s, h, old, k1, new, k9 = step.share, step.h, step.y, step.slope, step.new, step.new_slope
     rise, early, late = s * s * (3.0 - 2.0 * s), h * s * (1.0 - s) ** 2, h * s * s * (s - 1.0)
+    out = step.error
     for i in range(len(out)):
         out[i] = old[i] + (rise * (new[i] - old[i]) + early * k1[i] + late * k9[i])
-
-
-advance = make_driver("the mildly stiff solver", c.WIDE, 4, _attempt, _interpolate)

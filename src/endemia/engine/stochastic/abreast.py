@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 
 from endemia.engine.kernels.cache import entry_point, routine
-from endemia.engine.kernels.primitives import bits, call, count_up_to, from_bits
-from endemia.engine.stochastic.jumps import BAD_RATE, OVERDRAWN
+from endemia.engine.kernels.kernel import call
+from endemia.engine.kernels.lanes import WIDTH
+from endemia.engine.kernels.primitives import bits, from_bits
+from endemia.engine.kernels.records import Vector
+from endemia.engine.recording import is_due, write_row
+from endemia.engine.stochastic.control import BAD_RATE, OVERDRAWN, Job
 from endemia.engine.stochastic.reactions import ARRIVAL, SOURCE, TARGET
+from endemia.engine.stops import inside, next_stop
 
-WIDTH = 64
 # Rows of the work array. Before DUE, its next output or the end, an event needs no second look.
 CLOCK, NEXT, DUE, GOING, EVENTS, _WAITS = range(6)
 _AHEAD = 8  # rounds of random numbers
@@ -60,8 +64,9 @@ def _log(x: float) -> float:
 
 
 @routine
-def _stock_up(stream: Any, used: int, work: Any) -> None:
+def _stock_up(job: Job, used: int) -> None:
     """The random numbers of the next rounds. Made in bulk, they need not wait for each other."""
+    stream, work = job.streams, job.work
     for k in range(_AHEAD):
         waits, marks = work[_WAITS + k], work[_MARKS + k]
         offset = np.uint64(used + k) * _DRAWS
@@ -75,8 +80,9 @@ def _stock_up(stream: Any, used: int, work: Any) -> None:
 
 
 @routine
-def _draw(rates: Any, sums: Any, waits: Any, marks: Any, work: Any, chosen: Any) -> Any:
+def _draw(job: Job, waits: Vector, marks: Vector) -> tuple[bool, bool]:
     """Each run's next event and its time; whether any is past DUE, and whether a rate is odd."""
+    rates, sums, work, chosen = job.rates, job.sums, job.work, job.chosen
     going, clock, following, due = work[GOING], work[CLOCK], work[NEXT], work[DUE]
     width, signs = len(chosen), 0
     for i in range(len(rates)):
@@ -98,7 +104,7 @@ def _draw(rates: Any, sums: Any, waits: Any, marks: Any, work: Any, chosen: Any)
 
 
 @routine
-def _sound(rates: Any, sums: Any, m: int) -> bool:
+def _sound(rates: Vector, sums: Vector, m: int) -> bool:
     """No rate of this run is undefined, or negative by more than round-off."""
     total, lowest = sums[len(rates) + m], 0.0
     for i in range(m, len(rates), WIDTH):
@@ -107,8 +113,9 @@ def _sound(rates: Any, sums: Any, m: int) -> bool:
 
 
 @routine
-def _happen(table: Any, chosen: Any, y: Any) -> bool:
+def _happen(job: Job) -> bool:
     """Apply each run's event, and say whether any overdrew."""
+    table, chosen, y = job.table, job.chosen, job.y
     overdrawn, outside = 0, len(y) // WIDTH - 2
     if len(table) > _FEW:
         for m in range(WIDTH):
@@ -130,82 +137,71 @@ def _happen(table: Any, chosen: Any, y: Any) -> bool:
     return overdrawn != 0
 
 
-@entry_point("the exact stochastic solver")
-def advance(
-    kernel: Any,
-    output: Any,
-    table: Any,
-    stream: Any,
-    runs: Any,
-    y: Any,
-    rates: Any,
-    sums: Any,
-    work: Any,
-    chosen: Any,
-    single: Any,
-    seen: Any,
-    arrival: Any,
-    stops: Any,
-    times: Any,
-    out: Any,
-    until: float,
-    nudge: float,
-    rounds: int,
-) -> None:
-    """Up to `rounds` events in each run, and no further than the next stop.
+@routine
+def _begin(job: Job) -> float:
+    """Set off from the run that is furthest behind, and return the time that the model sees."""
+    runs, work, count, now = job.runs, job.work, len(job.arrival), job.until
+    for m in range(count):
+        now = min(now, runs[m].t)
+    next_stop(job.stretch, now, job.until)
+    for m in range(WIDTH):
+        job.y[len(job.y) - 2 * WIDTH + m] = 1e300  # the outside never runs dry
+        run = runs[min(m, count - 1)]
+        going = m < count and (run.t < job.stretch.end or run.row == 0)
+        work[CLOCK, m], work[EVENTS, m], work[GOING, m] = run.t, 0.0, going
+        work[DUE, m] = -np.inf if going else np.nan
+    return inside(job.stretch, now)
+
+
+@routine
+def _catch_up(job: Job, m: int) -> bool:
+    """Write the outputs before a run's next event, and say whether the stretch ends before it.
 
     A run that has got there takes the table's last row, which changes nothing.
     """
-    count, size = len(runs), len(single)
-    clock, following, due = work[CLOCK], work[NEXT], work[DUE]
-    going, events = work[GOING], work[EVENTS]
-    now = until
-    for m in range(count):
-        now = min(now, runs[m].t)
-    k = min(count_up_to(stops, 0, len(stops), now + nudge), len(stops) - 1)
-    end = until if until <= stops[k] + nudge else stops[k]
-    now = min(max(now, stops[k - 1] + nudge), stops[k] - nudge)
+    run, work, single, end = job.runs[m], job.work, job.single, job.stretch.end
+    while is_due(job.recording, run.row, min(work[NEXT, m], end)):
+        for i in range(len(single)):
+            single[i] = job.y[i * WIDTH + m]
+        write_row(job.recording, run.row, job.first + m, single)
+        run.row += 1
+    if work[NEXT, m] < end:
+        work[DUE, m] = min(job.recording.times[run.row], end)
+        return False
+    work[GOING, m], work[DUE, m], job.chosen[m] = 0.0, np.nan, len(job.table) - 1
+    return True
+
+
+@entry_point("the exact stochastic solver")
+def advance(job: Job) -> None:
+    """Up to `budget` events in each run, and no further than the next stop."""
+    runs, table, y, chosen, arrival = job.runs, job.table, job.y, job.chosen, job.arrival
+    work, count, now, end = job.work, len(arrival), _begin(job), job.stretch.end
+    clock, following, going, events = work[CLOCK], work[NEXT], work[GOING], work[EVENTS]
     left = unreached = 0
-    for m in range(WIDTH):
-        y[(size - 2) * WIDTH + m] = 1e300  # the outside never runs dry
-        clock[m], events[m] = runs[min(m, count - 1)].t, 0.0
-        going[m] = m < count and (clock[m] < end or runs[m].row == 0)
-        due[m] = -np.inf if going[m] else np.nan
+    for m in range(count):
         left += going[m] != 0.0
-        for place in range(arrival.shape[1] - 1 if m < count else 0):
+        for place in range(arrival.shape[1] - 1):
             unreached += arrival[m, place] == np.inf
 
-    for turn in range(rounds):
+    for turn in range(job.budget):
         if not left:
             break
         if turn % _AHEAD == 0:
-            _stock_up(stream, turn, work)
-        call(kernel, now, y, rates)
-        waits, marks = work[_WAITS + turn % _AHEAD], work[_MARKS + turn % _AHEAD]
-        late, odd = _draw(rates, sums, waits, marks, work, chosen)
+            _stock_up(job, turn)
+        call(job.kernel, now, y, job.rates)
+        late, odd = _draw(job, work[_WAITS + turn % _AHEAD], work[_MARKS + turn % _AHEAD])
         for m in range(count if odd else 0):
-            if going[m] and not _sound(rates, sums, m):
+            if going[m] and not _sound(job.rates, job.sums, m):
                 runs[m].status, runs[m].t = BAD_RATE, clock[m]
                 return
         for m in range(count if late else 0):
-            if not following[m] >= due[m]:
-                continue
-            run = runs[m]
-            while run.row < len(times) and times[run.row] <= min(following[m], end):
-                for i in range(size):
-                    single[i] = y[i * WIDTH + m]
-                call((output[0], output[1][m], output[2], output[3]), times[run.row], single, seen)
-                for i in range(len(seen)):
-                    out[m, run.row, i] = seen[i]
-                run.row += 1
-            if following[m] < end:
-                due[m] = min(times[run.row], end)
-            else:
-                going[m], due[m], chosen[m], left = 0.0, np.nan, len(table) - 1, left - 1
+            if following[m] >= work[DUE, m]:
+                left -= _catch_up(job, m)
         for m in range(len(chosen)):
             clock[m] = following[m] if going[m] else end
             events[m] += going[m]
-        if _happen(table, chosen, y):
+        if _happen(job):
             for m in range(count):
                 if y[table[chosen[m], SOURCE] * WIDTH + m] < 0.0:
                     runs[m].status, runs[m].culprit, runs[m].t = OVERDRAWN, chosen[m], clock[m]
@@ -216,6 +212,6 @@ def advance(
                 arrival[m, place] = clock[m]
                 unreached -= place < arrival.shape[1] - 1
     for m in range(count):  # a run that ended also spent the draw that overshot
-        stream[m] += np.uint64(events[m] + (runs[m].t < end <= clock[m])) * _DRAWS
+        job.streams[m] += np.uint64(events[m] + (runs[m].t < end <= clock[m])) * _DRAWS
         runs[m].t = clock[m]
         runs[m].steps += np.int64(events[m])

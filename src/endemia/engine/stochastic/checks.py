@@ -4,8 +4,7 @@ import numpy as np
 
 from endemia.engine.course import Course
 from endemia.engine.diagnosis import channel_rates, undefined_rate, when_and_where
-from endemia.engine.stochastic import jumps
-from endemia.engine.stochastic.drivers import MOST_INDIVIDUALS
+from endemia.engine.stochastic.control import BAD_RATE, EXPLODED, MOST_INDIVIDUALS, OVERDRAWN
 from endemia.engine.stochastic.reactions import Reactions
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, warn
@@ -58,11 +57,11 @@ def explain(course: Course, reactions: Reactions, record: np.void, run: int) -> 
     """For a course whose first member is in the state at which the run stopped."""
     system, t, culprit = course.system, float(record["t"]), int(record["culprit"])
     in_run = f" in run {run + 1}"
-    if record["status"] == jumps.EXPLODED:
+    if record["status"] == EXPLODED:
         name = next(stock.name for stock in system.stocks if culprit < stock.span.stop)
         message = f"{name} grows without bound at t = {t:.6g}{in_run}"
         return EndemiaError("blow-up", message, system.model.file.at("flows"), "Check its inflows.")
-    if record["status"] == jumps.BAD_RATE:
+    if record["status"] == BAD_RATE:
         inside = t + 1e-9 * (system.model.clock.end - system.model.clock.start)
         if fault := undefined_rate(course, t) or undefined_rate(course, inside):
             return EndemiaError(fault.code, fault.message + in_run, fault.where, fault.remedy)
@@ -70,7 +69,7 @@ def explain(course: Course, reactions: Reactions, record: np.void, run: int) -> 
         culprit = int(np.argmin(np.minimum(*rates)))
     channel, element = reactions.locate(system, culprit)
     occasion = when_and_where(system, channel, element, t) + in_run
-    if record["status"] == jumps.OVERDRAWN and channel.source:
+    if record["status"] == OVERDRAWN and channel.source:
         name = channel.source.stock.name
         message = f"{channel.label} would make {name} negative{occasion}"
         remedy = f"Its rate must be 0 when {name} is empty: is a factor {name} missing?"

@@ -1,32 +1,20 @@
 """Single events, by Gillespie's (1977) direct method; exact also when rates vary with time."""
 
-from typing import Any
-
 import numpy as np
 
 from endemia.engine.kernels.cache import routine
-from endemia.engine.kernels.primitives import call
+from endemia.engine.kernels.kernel import call
+from endemia.engine.kernels.records import Vector
+from endemia.engine.stochastic.control import BAD_RATE, OVERDRAWN, RUNNING, Job, Run
 from endemia.engine.stochastic.reactions import ARRIVAL, SOURCE, TARGET
-
-RUNNING, BAD_RATE, OVERDRAWN, EXPLODED = range(4)
-RUN = np.dtype(
-    [
-        ("t", "f8"),
-        ("hazard", "f8"),  # still to gather before the next event; negative if not yet drawn
-        ("window", "f8"),  # over which the rates last proved smooth; for leaps, the last one
-        ("row", "i8"),
-        ("status", "i8"),
-        ("culprit", "i8"),  # the event that overdrew
-        ("steps", "i8"),
-        ("budget", "i8"),
-    ]
-)
+from endemia.engine.stops import inside
 
 
 @routine
-def total_rate(kernel: Any, t: float, y: Any, rates: Any, run: Any) -> float:
+def total_rate(job: Job, run: Run, t: float, y: Vector) -> float:
     """Fill in the rates. One that is negative or not finite ends the run."""
-    call(kernel, t, y, rates)
+    rates, t = job.rates, inside(job.stretch, t)
+    call(job.kernel, t, y, rates)
     total, sound = 0.0, True
     for k in range(len(rates)):
         total += rates[k]
@@ -43,7 +31,8 @@ def total_rate(kernel: Any, t: float, y: Any, rates: Any, run: Any) -> float:
 
 
 @routine
-def happen(table: Any, k: int, times: float, t: float, y: Any, arrival: Any) -> None:
+def happen(job: Job, k: int, times: float, t: float) -> None:
+    table, y, arrival = job.table, job.y, job.arrival[0]
     y[table[k, SOURCE]] -= times
     for j in range(TARGET, table.shape[1]):
         y[table[k, j]] += times
@@ -51,7 +40,7 @@ def happen(table: Any, k: int, times: float, t: float, y: Any, arrival: Any) -> 
 
 
 @routine
-def _choose(rates: Any, mark: float) -> int:
+def _choose(rates: Vector, mark: float) -> int:
     """The first event whose running sum of rates passes `mark`; no branch to mispredict."""
     chosen, running = 0, 0.0
     for k in range(len(rates) - 1):
@@ -61,16 +50,17 @@ def _choose(rates: Any, mark: float) -> int:
 
 
 @routine
-def _wait(kernel: Any, y: Any, rates: Any, run: Any, end: float, low: float, high: float) -> float:
-    """Gather hazard until the next event is due or `end` comes. Returns the total rate then.
+def _wait(job: Job, run: Run) -> float:
+    """Gather hazard until the next event is due or the stretch ends. Returns the total rate then.
 
     The total rate is followed by parabolas, over windows in which it is all but straight.
     """
-    first = total_rate(kernel, min(max(run.t, low), high), y, rates, run)
+    y, end = job.y, job.stretch.end
+    first = total_rate(job, run, run.t, y)
     while run.t < end and run.status == RUNNING:
         width = min(run.window, end - run.t, 2.0 * run.hazard / first if first else np.inf)
-        middle = total_rate(kernel, min(max(run.t + width / 2, low), high), y, rates, run)
-        last = total_rate(kernel, min(max(run.t + width, low), high), y, rates, run)
+        middle = total_rate(job, run, run.t + width / 2, y)
+        last = total_rate(job, run, run.t + width, y)
         if run.status != RUNNING:
             break
         bend = 2.0 * (first + last) - 4.0 * middle
@@ -93,49 +83,37 @@ def _wait(kernel: Any, y: Any, rates: Any, run: Any, end: float, low: float, hig
             s -= miss / (first + s * (rise + s * bend))
             s = s if left < s < right else (left + right) / 2
         run.t, run.hazard = min(run.t + s * width, end), 0.0
-        return total_rate(kernel, min(max(run.t, low), high), y, rates, run)
+        return total_rate(job, run, run.t, y)
     return 0.0
 
 
 @routine
-def jump(
-    kernel: Any,
-    table: Any,
-    random: Any,
-    y: Any,
-    rates: Any,
-    arrival: Any,
-    run: Any,
-    end: float,
-    low: float,
-    high: float,
-    timed: bool,
-    most: int,
-) -> None:
-    """Up to `most` events before `end`. The model sees t between `low` and `high`."""
+def jump(job: Job, run: Run, most: int) -> None:
+    """Up to `most` events before the stretch ends."""
+    y, random, end = job.y, job.random, job.stretch.end
     t, count = run.t, 0
     while count < most:
-        if timed:
+        if job.timed:
             if run.hazard <= 0.0:
                 run.hazard = random.standard_exponential()
-            total = _wait(kernel, y, rates, run, end, low, high)
+            total = _wait(job, run)
             t = run.t
             if run.hazard > 0.0 or run.status != RUNNING:
                 break
             if total == 0.0:
                 continue
         else:
-            total = total_rate(kernel, min(max(t, low), high), y, rates, run)
+            total = total_rate(job, run, t, y)
             t += random.standard_exponential() / total
             if not t < end:
                 t = end if run.status == RUNNING else run.t
                 break
-        k = _choose(rates, random.random() * total)
-        if y[table[k, SOURCE]] < 1.0:
+        k = _choose(job.rates, random.random() * total)
+        if y[job.table[k, SOURCE]] < 1.0:
             run.status, run.culprit = OVERDRAWN, k
             break
-        happen(table, k, 1.0, t, y, arrival)
+        happen(job, k, 1.0, t)
         count += 1
     run.t = t
     run.steps += count
-    run.budget -= count + 1
+    job.budget -= count + 1

@@ -5,10 +5,9 @@ The step follows Cao, Gillespie and Petzold (2006), and rates are taken at its e
 it when the leap began, so none leaves twice and none is overdrawn.
 """
 
-from typing import Any
-
 from endemia.engine.kernels.cache import routine
-from endemia.engine.stochastic.jumps import RUNNING, happen, total_rate
+from endemia.engine.stochastic.control import EXPLODED, MOST_INDIVIDUALS, RUNNING, Job, Run
+from endemia.engine.stochastic.jumps import happen, total_rate
 from endemia.engine.stochastic.reactions import SOURCE, TARGET
 
 EPSILON = 0.03  # the relative change of a compartment that a leap may expect
@@ -19,56 +18,57 @@ _poisson = routine(lambda random, mean: random.poisson(mean), allocates=True)
 
 
 @routine
-def leap(
-    kernel: Any,
-    table: Any,
-    random: Any,
-    y: Any,
-    rates: Any,
-    arrival: Any,
-    run: Any,
-    end: float,
-    low: float,
-    high: float,
-    timed: bool,
-    population: int,
-    work: Any,
-) -> bool:
-    """Take one leap, or say that single events would serve better."""
-    inflow, outflow, trial = work[0], work[1], work[2]
-    outside, t = len(y) - 2, run.t
-    total = total_rate(kernel, min(max(t, low), high), y, rates, run)
+def _longest_leap(job: Job, run: Run) -> float:
+    """Or 0, if it would hold too few events. Leaves each position's inflow and outflow."""
+    table, y, rates, t = job.table, job.y, job.rates, run.t
+    inflow, outflow, before = job.work[0], job.work[1], job.work[3]
+    total = total_rate(job, run, t, y)
     for i in range(len(y)):
         inflow[i] = outflow[i] = 0.0
     for k in range(len(rates)):
         outflow[table[k, SOURCE]] += rates[k]
         for j in range(TARGET, table.shape[1]):
             inflow[table[k, j]] += rates[k]
-    tau = end - t
-    for i in range(population):
+    tau = job.stretch.end - t
+    for i in range(job.population):
         bound = max(EPSILON * y[i], 1.0)
         tau = min(tau, bound / abs(inflow[i] - outflow[i]), bound**2 / (inflow[i] + outflow[i]))
         if outflow[i] > 0.0:  # few may leave, as those who arrive cannot leave in the same leap
             tau = min(tau, 3.0 * EPSILON * y[i] / outflow[i])
-    if timed:
+    if job.timed:
         tau = min(tau, 2.0 * run.window)
         for k in range(len(rates)):
-            work[3][k] = rates[k]
+            before[k] = rates[k]
         while tau * total >= _WORTH and run.status == RUNNING:
-            total_rate(kernel, min(max(t + tau, low), high), y, rates, run)
+            total_rate(job, run, t + tau, y)
             steady = True
             for k in range(len(rates)):
-                change = abs(rates[k] - work[3][k])
-                steady &= change <= 2.0 * EPSILON * work[3][k] or change * tau <= EPSILON
+                change = abs(rates[k] - before[k])
+                steady &= change <= 2.0 * EPSILON * before[k] or change * tau <= EPSILON
             if steady:
                 break
             tau /= 2
-    if tau * total < _WORTH or run.status != RUNNING:
-        return False
+    return tau if tau * total >= _WORTH and run.status == RUNNING else 0.0
 
+
+@routine
+def leap(job: Job, run: Run) -> bool:
+    """Take one leap, or say that single events would serve better."""
+    tau = _longest_leap(job, run)
+    if tau == 0.0:
+        return False
+    table, y, rates, random, t, end = (
+        job.table,
+        job.y,
+        job.rates,
+        job.random,
+        run.t,
+        job.stretch.end,
+    )
+    inflow, outflow, trial = job.work[0], job.work[1], job.work[2]
     for i in range(len(y)):
         trial[i] = max(y[i] + tau / 2 * (inflow[i] - outflow[i]), 0.0)
-    total_rate(kernel, min(max(t + tau / 2, low), high), trial, rates, run)
+    total_rate(job, run, t + tau / 2, trial)
     if run.status != RUNNING:
         return False
     # `trial` now holds those who may yet leave, and `inflow` the part of them not yet spoken for.
@@ -78,7 +78,7 @@ def leap(
         source, expected = table[k, SOURCE], rates[k] * tau
         if expected == 0.0:
             continue
-        if source == outside:
+        if source == len(y) - 2:
             times = _poisson(random, min(expected, 1e18))
         else:
             chance = expected / inflow[source] if expected < inflow[source] else 1.0
@@ -86,8 +86,11 @@ def leap(
             trial[source] -= times
             inflow[source] -= expected
         if times:
-            happen(table, k, times, t + tau / 2, y, arrival)
+            happen(job, k, times, t + tau / 2)
     run.t, run.window = end if tau == end - t else t + tau, max(tau, run.window / 2)
     run.steps += 1
-    run.budget -= 10
+    job.budget -= 10
+    for i in range(job.population):
+        if y[i] > MOST_INDIVIDUALS:
+            run.status, run.culprit = EXPLODED, i
     return True

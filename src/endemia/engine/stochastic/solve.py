@@ -8,14 +8,15 @@ import numpy as np
 from endemia import limits
 from endemia.engine.course import Course
 from endemia.engine.kernels.kernel import BoundKernel, aligned
-from endemia.engine.kernels.lanes import Lanes
+from endemia.engine.kernels.lanes import WIDTH, Lanes
 from endemia.engine.kernels.library import once, output_kernel, rate_kernel
-from endemia.engine.ode.integrator import NUDGE
+from endemia.engine.recording import Recording
 from endemia.engine.solution import Outbreaks, Solution, split_outputs
-from endemia.engine.stochastic import abreast, jumps
+from endemia.engine.stochastic import abreast, drivers
 from endemia.engine.stochastic.checks import explain
-from endemia.engine.stochastic.drivers import DRIVERS
+from endemia.engine.stochastic.control import Job, Run
 from endemia.engine.stochastic.reactions import tabulate
+from endemia.engine.stops import Stretch
 from endemia.engine.switches import Switches
 from endemia.engine.system import System
 from endemia.engine.timetable import timetable
@@ -39,8 +40,8 @@ def simulate(
         stops = switches.stops(course.given)
         ensemble.advance(until, stops, lambda t: report((t - first) / (last - first)))
         if course.fire(until, firings):
-            ensemble.kernel.update(course.given)
-            ensemble.output.update(course.given)
+            ensemble.job.kernel.update(course.given)
+            ensemble.job.recording.kernel.update(course.given)
     return ensemble.solution()
 
 
@@ -48,43 +49,49 @@ class _Ensemble:
     """Runs in blocks: of many abreast where that is possible, else of one."""
 
     def __init__(self, system: System, method: str, seed: int, runs: range) -> None:
-        self.system, self.method, self.seed, self.runs = system, method, seed, runs
+        self.system, self.seed, self.runs = system, seed, runs
         clock, count = system.model.clock, len(runs)
         self.course = course = Course(system, clock.start, count=count)
         np.rint(course.state, out=course.state)
         course.rounding = lambda values: _round(values, [r.random() for r in self.randoms])
         self.reactions = once(system, "reactions", lambda: tabulate(system))
-        self.timed = once(system, "timed", lambda: _varies_smoothly(system))
-        together = method == "exact" and not self.timed and system.size <= _FITS_ABREAST
-        self.width = width = abreast.WIDTH if together else 1
-        self.kernel = BoundKernel(rate_kernel(system, Lanes(width)), count, course.given)
-        self.output = BoundKernel(output_kernel(system, Lanes()), count, course.given)
+        timed = once(system, "timed", lambda: _varies_smoothly(system))
+        together = method == "exact" and not timed and system.size <= _FITS_ABREAST
+        self.width = width = WIDTH if together else 1
+        singly = drivers.by_events if method == "exact" else drivers.by_leaps
+        self.driver = abreast.advance if together else singly
         self.streams = abreast.streams(seed, range(runs.start, runs.stop + width))
-
-        size, rates, values = system.size + 2, self.kernel.kernel.size, self.output.kernel.size
-        self.y = aligned(size * width)[: size * width].reshape(size, width)
-        self.rates, self.seen, self.single = (
-            aligned(rates)[:rates],
-            np.zeros(values),
-            np.zeros(size),
-        )
-        self.work = aligned(abreast.ROWS, width if together else max(rates, size))
-        self.sums = aligned(rates + width)[: rates + width]
-        self.chosen = np.zeros(width, np.uint32)
         self.infections = np.zeros(count)
         self.arrival = np.full((count, extent(system.space.cells)[0] + 1), np.inf)
-        self.out = np.empty((count, len(clock.times), values))
-        self.records = np.zeros(count, jumps.RUN)
+        self.records = np.zeros(count, Run.dtype())
         self.records["t"], self.records["window"] = clock.start, (clock.end - clock.start) / 1000
-        self.nudge = NUDGE * max(abs(clock.start), abs(clock.end))
+
+        kernel = BoundKernel(rate_kernel(system, Lanes(width)), count, course.given)
+        output = BoundKernel(output_kernel(system, Lanes()), count, course.given)
+        size, rates = system.size + 2, kernel.kernel.size
         self.budget = _SLICE // (rates + size * width + 10 * width) + 1
+        self.job = Job(
+            kernel=kernel,
+            stretch=Stretch((clock.start, clock.end)),
+            recording=Recording(output, clock.times, count),
+            table=self.reactions.table,
+            y=aligned(size * width)[: size * width],
+            rates=aligned(rates)[:rates],
+            work=aligned(abreast.ROWS, width if together else max(rates, size)),
+            timed=timed,
+            population=system.population_size,
+            sums=aligned(rates + width)[: rates + width],
+            chosen=np.zeros(width, np.uint32),
+            single=np.zeros(size),
+        )
 
     @cached_property
     def randoms(self) -> list[np.random.Generator]:
         return [np.random.default_rng([self.seed, run]) for run in self.runs]
 
     def advance(self, until: float, stops: Array, report: Callable[[float], None]) -> None:
-        state, y = self.course.state, self.y
+        job, state = self.job, self.course.state
+        job.until, job.stretch.switches, y = until, stops, job.y.reshape(-1, self.width)
         now, status, steps = (self.records[key] for key in ("t", "status", "steps"))
         position, member = np.nonzero(state)
         np.minimum.at(self.arrival, (member, self.reactions.infected_place[position]), now[0])
@@ -93,8 +100,17 @@ class _Ensemble:
             count = len(now[own])
             y[:-2, :count], y[-1] = state[:, own], 0
             y[:-2, count:] = state[:, first, None]
+            job.first, job.kernel.block = first, first // self.width
+            job.runs, job.arrival, job.streams = (
+                self.records[own],
+                self.arrival[own],
+                self.streams[own],
+            )
+            if self.width == 1:
+                job.random = self.randoms[first]
             while True:
-                (self._abreast if self.width > 1 else self._singly)(own, stops, until)
+                job.budget = self.budget
+                self.driver(job)
                 for lane in status[own].nonzero()[0]:
                     raise self._failure(first + int(lane), y[:-2, lane])
                 if now[own].min() >= until:
@@ -105,27 +121,6 @@ class _Ensemble:
             state[:, own] = y[:-2, :count]
             self.infections[own] += y[-1, :count]
             report(now.sum() / len(now))
-
-    def _abreast(self, own: slice, stops: Array, until: float) -> None:
-        address, constants, *rest = self.kernel.parts
-        shown, values, *more = self.output.parts
-        abreast.advance(
-            *((address, constants[own.start // self.width], *rest), (shown, values[own], *more)),
-            *(self.reactions.table, self.streams[own], self.records[own], self.y.reshape(-1)),
-            *(self.rates, self.sums, self.work, self.chosen, self.single, self.seen),
-            *(self.arrival[own], stops),
-            *(self.system.model.clock.times, self.out[own], until, self.nudge, self.budget),
-        )
-
-    def _singly(self, own: slice, stops: Array, until: float) -> None:
-        k, system = own.start, self.system
-        self.records["budget"][k] = self.budget
-        DRIVERS[self.method](
-            *(self.kernel.parts, self.output.parts, self.reactions.table, self.randoms[k]),
-            *(self.records, k, self.y[:, 0], self.rates, self.work, self.seen, self.arrival[k]),
-            *(stops, system.model.clock.times, self.out[k], until, self.nudge, self.timed),
-            system.population_size,
-        )
 
     def _failure(self, member: int, state: Array) -> Exception:
         course = self.course
@@ -140,7 +135,7 @@ class _Ensemble:
             infected = state[self.reactions.infected_place < arrival.shape[1]].sum(axis=0)
             arrival[np.isinf(arrival)] = np.nan
             outbreaks = Outbreaks(arrival, self.infections, infected == 0)
-        values = split_outputs(system, self.out.transpose(2, 1, 0))
+        values = split_outputs(system, self.job.recording.out)
         statistics = {"steps": int(self.records["steps"].sum())}
         times = system.model.clock.times
         return Solution(system, times, values, state, statistics, outbreaks=outbreaks)

@@ -1,0 +1,35 @@
+"""Where a compiled solver must stop next. Equations, exact runs and leaps all ask here."""
+
+from endemia.engine.kernels.cache import routine
+from endemia.engine.kernels.primitives import count_up_to
+from endemia.engine.kernels.records import Record, Vector
+
+NUDGE = 1e-12  # of the largest time
+
+
+class Stretch(Record):
+    """The time up to the next stop, over which every rate is smooth."""
+
+    switches: Vector  # the times at which rates may jump, with the ends of the run
+    nudge: float  # how far inside two switches the model sees t
+    end: float
+    low: float
+    high: float
+
+    def __init__(self, span: tuple[float, float]) -> None:
+        super().__init__(nudge=NUDGE * max(map(abs, span)))
+
+
+@routine
+def next_stop(stretch: Stretch, t: float, until: float) -> None:
+    """Begin the stretch from `t`, which ends at the next switch or at `until`."""
+    switches, nudge = stretch.switches, stretch.nudge
+    k = min(count_up_to(switches, 0, len(switches), t + nudge), len(switches) - 1)
+    stretch.low, stretch.high = switches[k - 1] + nudge, switches[k] - nudge
+    stretch.end = until if until <= switches[k] + nudge else switches[k]
+
+
+@routine
+def inside(stretch: Stretch, t: float) -> float:
+    """The time that the model sees, which is never on the far side of a switch."""
+    return min(max(t, stretch.low), stretch.high)

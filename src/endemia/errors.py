@@ -43,6 +43,7 @@ WARNINGS = {
     "unused": "A parameter or link is never used.",
     "reading": "A file was read with an assumption that you should know of.",
     "rounded": "Values were rounded to whole individuals.",
+    "negative-rate": "The rate of a flow turned negative, so individuals moved against its arrow.",
     "coarse-mesh": "The mesh is too coarse for the front or the drift.",
     "geometry": "An outline or mesh was repaired, or part of it left out.",
     "undershoot": "The `galerkin` scheme gave negative densities, or its passes did not settle.",

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy.special import gammainc
@@ -189,3 +191,36 @@ def test_a_failure_names_the_flow_the_place_and_the_time(flow, code, words):
     error = refusal(study | {"places": ["Beira", "Dondo"], "flows": [flow]})
     assert (error.code, error.exit_code) == (code, 1), error
     assert words in error.message
+
+
+def backflows(flows, **keys):
+    study = {"time": {"end": 20, "every": 20}, "compartments": ["A", "B"], "flows": flows}
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        run(study | {"initial": {"A": 100, "B": 50}} | keys)
+    return [w.message.message for w in told if getattr(w.message, "code", "") == "negative-rate"]
+
+
+def test_a_rate_that_turns_negative_between_outputs_is_named():
+    [told] = backflows([{"A -> B": "0.01 * (1 + 1.2 * sin(t / 3)) * A"}, {"B ->": "B / 99"}])
+    assert "A -> B is negative (-0.167)" in told and "t = 14.1" in told  # sin is lowest at 4.5 pi
+    event = {"from": 7, "until": 7.1, "where": "Tete", "set": {"k": -1}}
+    keys = {"parameters": {"k": 0.1}, "places": ["Beira", "Tete"], "events": [event]}
+    [told] = backflows([{"A -> B": "k * A"}], **keys)
+    assert "in Tete at t = 7.1" in told
+    [told] = backflows([{"A -> B": "A - 2 * B"}, {"-> B": "1"}])
+    assert "A -> B is negative" in told
+    assert backflows([{"-> A": "0.1 * cos(t) * A * (1 - A / 500)"}])
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        {"-> A": "A * (1 - A / 10)"},
+        {"A -> B": "B * (150 - B) / 10"},
+        {"A -> B": "(1 - 0.9 - 0.1) * A"},
+        {"A -> B": "(1 - B / 150) * A"},
+    ],
+)
+def test_crowding_and_round_off_are_no_backflow(flow):
+    assert backflows([flow]) == []

@@ -10,7 +10,7 @@ from endemia.api.scenarios import Chosen, Scenarios, Values
 from endemia.engine.ode.solve import solve
 from endemia.engine.solution import Solution, check_output_size
 from endemia.engine.system import System
-from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings
+from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings, warn
 from endemia.experiments.batches import Workers
 from endemia.outputs import csv_files
 from endemia.outputs.dataset import run_arrays
@@ -102,11 +102,16 @@ def _solve(system: System, method: Method, name_it: bool) -> Solution:
 
             return run_many(system, method.name, method.runs or RUNS, method.seed, method.workers)
         with progress.task(f"Solving {scenario}") as report:
-            if not system.space.mesh:
-                return solve(system, rtol=method.rtol, report=report)
-            from endemia.engine.maps.solve import solve_map
+            if system.space.mesh:
+                from endemia.engine.maps.solve import solve_map
 
-            return solve_map(system, rtol=method.rtol, report=report)
+                solution = solve_map(system, rtol=method.rtol, report=report)
+            else:
+                solution = solve(system, rtol=method.rtol, report=report, watch=True)
+        for _, told in solution.backflows:
+            message = told.message + f" (scenario {scenario})" * name_it
+            warn(told.code, message, told.where, told.remedy)
+        return solution
     except EndemiaError as error:
         if not name_it:
             raise

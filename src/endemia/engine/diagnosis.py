@@ -21,12 +21,6 @@ def channel_rates(course: Course, t: float) -> list[Array]:
     ]
 
 
-def when_and_where(system: System, channel: Channel, element: int, t: float) -> str:
-    calendar = system.model.clock.calendar
-    day = f" ({calendar.date(t)})" if calendar.dated else ""
-    return f"{system.describe(channel.domain, element, channel.links)} at t = {t:.6g}{day}"
-
-
 def _contributions(system: System, rates: list[Array]) -> list[tuple[Channel, Array, Array]]:
     """Each channel's effect on the states at its ends: the channel, the positions, the rates."""
     return [
@@ -49,13 +43,13 @@ def _strongest(
     ]
     _, channel, element = max(pushes, key=lambda push: push[0])
     name = next(stock.name for stock in system.stocks if position < stock.span.stop)
-    return channel, name, when_and_where(system, channel, element, t)
+    return channel, name, system.occasion(channel, element, t)
 
 
 def undefined_rate(course: Course, t: float) -> EndemiaError | None:
     for channel, rates in zip(course.system.channels, channel_rates(course, t), strict=True):
         for element in np.flatnonzero(~np.isfinite(rates)):
-            occasion = when_and_where(course.system, channel, int(element), t)
+            occasion = course.system.occasion(channel, int(element), t)
             message = f"the rate of {channel.label} is not a number ({rates[element]}){occasion}"
             return EndemiaError("not-a-number", message, channel.where, UNDEFINED)
     return None

@@ -1,6 +1,6 @@
 """What every solver returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from endemia import limits
 from endemia.engine.system import System
-from endemia.errors import EndemiaError
+from endemia.errors import EndemiaError, EndemiaWarning
 from endemia.expressions.graph import Array, extent, join
 
 
@@ -46,6 +46,7 @@ class Solution:
     failures: Mapping[int, EndemiaError] = field(default_factory=dict)  # their values are NaN
     fields: Fields | None = None
     outbreaks: Outbreaks | None = None
+    backflows: Sequence[tuple[int, EndemiaWarning]] = ()  # the worst of each flow, with its member
 
 
 def _extents(system: System) -> dict[str, tuple[int, int]]:

@@ -178,3 +178,9 @@ class System:
         cell[links.roster.dimension] = links.origin.values[link]
         target = links.roster.index.names[links.destination.values[link]]
         return f"{self.space.describe(*cell)} (link to {target})"
+
+    def occasion(self, channel: Channel, element: int, t: float) -> str:
+        """Where and when, in words."""
+        calendar = self.model.clock.calendar
+        day = f" ({calendar.date(t)})" if calendar.dated else ""
+        return f"{self.describe(channel.domain, element, channel.links)} at t = {t:.6g}{day}"

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from endemia.engine.backflows import Watch
 from endemia.engine.kernels.cache import routine
 from endemia.engine.kernels.kernel import BoundKernel, call
 from endemia.engine.kernels.records import Matrix, Record, Vector
@@ -68,6 +69,8 @@ class Block(Record):
 class Job(Record):
     step: Step
     recording: Recording
+    watch: Watch
+    watching: bool
     methods: Annotated[Array, Method]
     blocks: Annotated[Array, Block]
     count: int  # of blocks

@@ -1,12 +1,13 @@
 """The loop that joins stops, the choice of method, step control and output."""
 
+from endemia.engine.backflows import look
 from endemia.engine.kernels.cache import entry_point, routine
 from endemia.engine.kernels.primitives import enter
 from endemia.engine.ode.accuracy import accept_step, clean, plan_step
 from endemia.engine.ode.choice import AGE_LIMIT, review_method
 from endemia.engine.ode.control import DONE, RUNNING, STIFF, TOO_MANY_STEPS, Block, Job, slope_at
 from endemia.engine.recording import is_due, store, write_row
-from endemia.engine.stops import next_stop
+from endemia.engine.stops import inside, next_stop
 
 
 @routine
@@ -39,6 +40,12 @@ def _arrive(job: Job, own: Block, t: float) -> None:
 
 
 @routine
+def _watch(job: Job, t: float) -> None:
+    if job.watching:
+        look(job.watch, job.step.rates.block, inside(job.step.stretch, t), job.step.y)
+
+
+@routine
 def _take_steps(job: Job, own: Block) -> None:
     step = job.step
     step.stretch.end, job.retrying = own.t, False
@@ -46,6 +53,7 @@ def _take_steps(job: Job, own: Block) -> None:
         if own.t >= step.stretch.end:
             next_stop(step.stretch, own.t, job.until)
             slope_at(step, own.t, step.y, step.slope)
+            _watch(job, own.t)
         if own.age >= AGE_LIMIT:
             review_method(job, own)
         method = job.methods[own.method]
@@ -58,6 +66,7 @@ def _take_steps(job: Job, own: Block) -> None:
         own.patience -= 1
         if accept_step(job, own):
             _arrive(job, own, end)
+            _watch(job, end)
             own.steps += 1
             own.stiff_steps += own.method == STIFF
             if own.steps > job.most_steps:

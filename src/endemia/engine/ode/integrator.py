@@ -5,17 +5,25 @@ from collections.abc import Callable
 import numpy as np
 
 from endemia import limits
+from endemia.engine.backflows import Watch, doubtful_channels
 from endemia.engine.jacobian import linearize
 from endemia.engine.kernels.kernel import BoundKernel, Kernel, aligned
 from endemia.engine.kernels.lanes import Lanes
-from endemia.engine.kernels.library import derivative_kernel, kernel_of, once, output_kernel
+from endemia.engine.kernels.library import (
+    derivative_kernel,
+    kernel_of,
+    once,
+    output_kernel,
+    rate_kernel,
+)
 from endemia.engine.ode import control as c
 from endemia.engine.ode import driver, explicit, stiff, wide
 from endemia.engine.ode.choice import AGE_LIMIT
 from endemia.engine.ode.sparse_lu import Factors, Plan, plan_lu
 from endemia.engine.recording import Recording
 from endemia.engine.stops import Stretch
-from endemia.engine.system import System
+from endemia.engine.system import Channel, System
+from endemia.errors import EndemiaWarning
 from endemia.expressions.evaluate import Values
 from endemia.expressions.graph import Array
 
@@ -33,7 +41,8 @@ def _prepare_stiff(system: System, lanes: Lanes) -> tuple[Kernel, Plan, int] | N
 class Integrator:
     """`state` has a column per copy, and is changed in place.
 
-    With `times`, the system's outputs go to `out`, of shape (values, times, copies).
+    With `times`, the system's outputs go to `out`, of shape (values, times, copies). With
+    `watch`, `backflows` tells of rates that turned negative.
     """
 
     def __init__(
@@ -46,6 +55,7 @@ class Integrator:
         rtol: float,
         times: Array | None = None,
         tiny: float = 1e-150,
+        watch: bool = False,
     ) -> None:
         self.system, self.lanes, self.state, self.given = system, lanes, state, given
         rows, copies = state.shape
@@ -87,12 +97,29 @@ class Integrator:
             horizon=span[1],
             most_steps=limits.STEPS.most,
         )
+        self.doubtful: set[Channel] | None = set() if watch else None
+        self._watch_if_in_doubt()
 
     def update(self, given: Values) -> None:
         """Follow an event."""
         self.given = given
         for kernel in self.bound:
             kernel.update(given)
+        self._watch_if_in_doubt()
+
+    def _watch_if_in_doubt(self) -> None:
+        if self.doubtful is not None:
+            self.doubtful |= doubtful_channels(self.system, self.given)
+            if self.doubtful and not hasattr(self.job, "watch"):
+                rates = rate_kernel(self.system, self.lanes)
+                self.bound.append(BoundKernel(rates, self.job.copies, self.given))
+                self.job.watch, self.job.watching = Watch(self.bound[-1]), True
+
+    def backflows(self) -> list[tuple[int, EndemiaWarning]]:
+        if not self.doubtful:
+            return []
+        job, least = self.job, 1e-12 * self.controls["scale"].max() / self.job.span
+        return list(job.watch.warnings(self.system, self.doubtful, job.copies, job.rtol, least))
 
     def advance(self, until: float, stops: Array, report: Callable[[float], None]) -> None:
         """`stops` are the times at which rates may jump; they enclose this stretch."""

@@ -1,6 +1,8 @@
 """Solves the equations of a system without a map, for one member or for many."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,41 +32,41 @@ def solve(
     rtol: float | None = None,
     start: Array | None = None,
     report: Report = lambda share: None,
+    watch: bool = False,
 ) -> Solution:
     """Run from `times[0]` (by default, over the study's own times).
 
     `members` gives an array of values for each of the system's inputs. A member that fails is then
     listed in `failures` and spoils no other; without `members`, a failure raises. The members of a
     block share their steps, so differences between close members are smooth. `start` replaces
-    the starting state, with the shape (size,) or (size, members).
+    the starting state, with the shape (size,) or (size, members). `watch` fills in `backflows`.
     """
     times = system.model.clock.times if times is None else times
-    rtol = rtol or RTOL
+    together = partial(_solve_together, system, times, rtol or RTOL, watch)
     if members is None:
-        return _solve_together(system, {}, times, rtol, start, report, alone=True)[0]
-    solution, doubtful = _solve_together(system, members, times, rtol, start, report, alone=False)
+        return together({}, start, report, alone=True)[0]
+    solution, doubtful = together(members, start, report, alone=False)
     failures = {}
     for member in map(int, np.flatnonzero(doubtful)):
         own = {name: values[member : member + 1] for name, values in members.items()}
         origin = start if start is None or start.ndim == 1 else start[:, member]
         try:
-            single = _solve_together(system, own, times, rtol, origin, lambda _: None, alone=True)[
-                0
-            ]
+            single, _ = together(own, origin, lambda _: None, alone=True)
         except EndemiaError as error:
             failures[member] = error
         failed = member in failures
         solution.final[:, member] = np.nan if failed else single.final[:, 0]
         for name, values in solution.values.items():
             values[member] = np.nan if failed else single.values[name][0]
-    return Solution(system, times, solution.values, solution.final, solution.statistics, failures)
+    return replace(solution, failures=failures)
 
 
 def _solve_together(
     system: System,
-    members: Mapping[str, Array],
     times: Array,
     rtol: float,
+    watch: bool,
+    members: Mapping[str, Array],
     start: Array | None,
     report: Report,
     alone: bool,
@@ -82,7 +84,9 @@ def _solve_together(
     switches = once(
         system, span, lambda: Switches(system.derivatives, span, system.model.file.at("flows"))
     )
-    integrator = Integrator(system, lanes, course.state, course.given, span, rtol, times)
+    integrator = Integrator(
+        system, lanes, course.state, course.given, span, rtol, times, watch=watch
+    )
     controls, block_of = integrator.controls, np.arange(count) // lanes.width
     try:
         events = timetable(system, course.given, times)
@@ -101,5 +105,12 @@ def _solve_together(
             integrator.update(course.given)
             stops = switches.stops(course.given)
     values = split_outputs(system, integrator.out)
-    solution = Solution(system, times, values, course.state, integrator.statistics())
+    solution = Solution(
+        system,
+        times,
+        values,
+        course.state,
+        integrator.statistics(),
+        backflows=integrator.backflows(),
+    )
     return solution, controls["status"][block_of] != control.RUNNING

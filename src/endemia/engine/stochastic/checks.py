@@ -3,7 +3,7 @@
 import numpy as np
 
 from endemia.engine.course import Course
-from endemia.engine.diagnosis import channel_rates, undefined_rate, when_and_where
+from endemia.engine.diagnosis import channel_rates, undefined_rate
 from endemia.engine.stochastic.control import BAD_RATE, EXPLODED, MOST_INDIVIDUALS, OVERDRAWN
 from endemia.engine.stochastic.reactions import Reactions
 from endemia.engine.system import System
@@ -68,7 +68,7 @@ def explain(course: Course, reactions: Reactions, record: np.void, run: int) -> 
         rates = [np.concatenate(channel_rates(course, moment)) for moment in (t, inside)]
         culprit = int(np.argmin(np.minimum(*rates)))
     channel, element = reactions.locate(system, culprit)
-    occasion = when_and_where(system, channel, element, t) + in_run
+    occasion = system.occasion(channel, element, t) + in_run
     if record["status"] == OVERDRAWN and channel.source:
         name = channel.source.stock.name
         message = f"{channel.label} would make {name} negative{occasion}"

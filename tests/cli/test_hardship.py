@@ -9,7 +9,7 @@ import sys
 import pytest
 from support import TESTS, run, write
 
-from endemia.engine.kernels.cache import cache_folder
+from endemia.cache import cache_folder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 RUN = ["run", "--no-report"]
@@ -52,7 +52,7 @@ def test_two_processes_mend_one_corrupt_cache(tmp_path):
         stored[len(stored) // 2] ^= 1
         (cache / path.name).write_bytes(stored if k % 2 else stored[: k % 3 * 100])
     both = [start(tmp_path, *RUN, "sir", "--out", out, ENDEMIA_CACHE=str(cache)) for out in "ab"]
-    assert b"Compiling the explicit solver" in b"".join(finish(process)[1] for process in both)
+    assert b"Compiling the solver" in b"".join(finish(process)[1] for process in both)
     assert (tmp_path / "a/results.csv").read_bytes() == (tmp_path / "b/results.csv").read_bytes()
     before = {path: path.stat().st_mtime_ns for path in cache.iterdir()}
     _, err = finish(start(tmp_path, *RUN, "sir", "--set", "beta=2/7", ENDEMIA_CACHE=str(cache)))

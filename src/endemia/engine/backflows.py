@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from endemia.engine.kernels.cache import routine
 from endemia.engine.kernels.kernel import BoundKernel, aligned, call
 from endemia.engine.kernels.records import Matrix, Record, Vector
+from endemia.engine.kernels.routines import routine
 from endemia.engine.system import Channel, System
 from endemia.errors import EndemiaWarning
 from endemia.expressions.evaluate import Values

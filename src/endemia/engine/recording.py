@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from endemia.engine.kernels.cache import routine
 from endemia.engine.kernels.kernel import BoundKernel, aligned, call
 from endemia.engine.kernels.records import Record, Vector
+from endemia.engine.kernels.routines import routine
 from endemia.expressions.graph import Array
 
 

@@ -1,8 +1,7 @@
 """Where a compiled solver must stop next. Equations, exact runs and leaps all ask here."""
 
-from endemia.engine.kernels.cache import routine
-from endemia.engine.kernels.primitives import count_up_to
 from endemia.engine.kernels.records import Record, Vector
+from endemia.engine.kernels.routines import routine
 
 NUDGE = 1e-12  # of the largest time
 
@@ -24,7 +23,10 @@ class Stretch(Record):
 def next_stop(stretch: Stretch, t: float, until: float) -> None:
     """Begin the stretch from `t`, which ends at the next switch or at `until`."""
     switches, nudge = stretch.switches, stretch.nudge
-    k = min(count_up_to(switches, 0, len(switches), t + nudge), len(switches) - 1)
+    first, k = 0, len(switches) - 1
+    while first < k:
+        middle = (first + k) >> 1
+        first, k = (middle + 1, k) if switches[middle] <= t + nudge else (first, middle)
     stretch.low, stretch.high = switches[k - 1] + nudge, switches[k] - nudge
     stretch.end = until if until <= switches[k] + nudge else switches[k]
 

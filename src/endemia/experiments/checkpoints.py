@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from endemia.engine.kernels.cache import cache_folder
+from endemia.cache import cache_folder
 
 Batch = dict[str, Any]  # plain arrays by name
 _ABANDONED = 30 * 86400  # seconds

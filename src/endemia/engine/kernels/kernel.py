@@ -1,54 +1,31 @@
 """A compiled kernel, and its constants laid out for a run."""
 
-import hashlib
-import math
 import threading
 from collections.abc import Sequence
+from functools import cache
 from math import prod
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numba.core import compiler
-from numba.core.ccallback import CFunc
 
-from endemia.engine.kernels import primitives
-from endemia.engine.kernels.cache import DiskCache, routine
+from endemia import cache as disk
+from endemia.engine.kernels import machine, primitives
 from endemia.engine.kernels.lanes import Lanes
 from endemia.engine.kernels.records import Matrix, Positions, Record, Vector
+from endemia.engine.kernels.routines import routine
 from endemia.engine.kernels.source import Output, write_source
 from endemia.expressions.evaluate import Values, evaluate
 from endemia.expressions.graph import Array, Node
 
-_compiled: dict[str, Any] = {}
-# Also held while a graph grows, as threads share systems.
+# Held while a kernel is made and while a graph grows, as threads share systems.
 BUILDING = threading.RLock()
 
 
-class _Unaliased(compiler.Compiler):
-    """Promises that a kernel's arrays do not overlap, so that loops which gather vectorise."""
-
-    def define_pipelines(self) -> Any:
-        self.state.flags.noalias = True
-        return super().define_pipelines()
-
-
-def compile_kernel(body: str) -> Any:
-    with BUILDING:
-        if body not in _compiled:
-            name = f"kernel_{hashlib.sha256(body.encode()).hexdigest()[:32]}"
-            scope: dict[str, Any] = {"__name__": __name__, "math": math, "np": np}
-            scope |= {"pick": primitives.pick, "step_value": primitives.step_value}
-            exec(f"def {name}(t, y, out, c, ix, w):\n{body}", scope)
-            signature = primitives.SIGNATURE
-            options = {"error_model": "numpy", "_nrt": False}
-            function: Any = CFunc(
-                scope[name], (signature.args, signature.return_type), {}, options, _Unaliased
-            )
-            function._cache = DiskCache(name, Path(__file__).parent)
-            function.compile()
-            _compiled[body] = function
-        return _compiled[body]
+@cache
+def _address(text: str) -> int:
+    name = f"kernel_{disk.digest(text, machine.host())}"
+    if (code := disk.fetch(name)) is None:
+        disk.keep(name, code := machine.assemble(text, "kernel", name))
+    return machine.load(code, name)
 
 
 def aligned(*shape: int) -> Array:
@@ -64,7 +41,8 @@ class Kernel:
         self.lanes = lanes
         self.source = write_source(states, outputs, lanes)
         self.size = self.source.size
-        self.address: int = compile_kernel(self.source.body).address
+        with BUILDING:
+            self.address = _address(self.source.text)
 
 
 class BoundKernel(Record):

@@ -1,4 +1,4 @@
-"""Writes the source of a kernel: a few flat loops over cells that compute some nodes.
+"""Writes the text of a kernel: a few flat loops over cells that compute some nodes.
 
 All that does not change between events, down to the user's numbers, is computed outside and
 passed in, so a kernel depends on the model's structure and size alone. Sizes are written in, as
@@ -7,43 +7,24 @@ the compiler can then tell the arrays apart and vectorise. The source holds only
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial, reduce
 from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 
+from endemia.engine.kernels.instructions import Code
 from endemia.engine.kernels.lanes import Lanes, Shape
 from endemia.expressions.graph import Domain, Index, Integers, Node, upstream
-
-_TEMPLATES = {
-    "add": "{0} + {1}",
-    "sub": "{0} - {1}",
-    "mul": "{0} * {1}",
-    "div": "pick({0} == 0.0, 0.0, {0} / {1})",
-    "neg": "-{0}",
-    "pow": "{0} ** {1}",
-    "lt": "pick({0} < {1}, 1.0, 0.0)",
-    "le": "pick({0} <= {1}, 1.0, 0.0)",
-    "eq": "pick({0} == {1}, 1.0, 0.0)",
-    "ne": "pick({0} != {1}, 1.0, 0.0)",
-    "and": "pick(({0} != 0.0) & ({1} != 0.0), 1.0, 0.0)",
-    "or": "pick(({0} != 0.0) | ({1} != 0.0), 1.0, 0.0)",
-    "not": "pick({0} == 0.0, 1.0, 0.0)",
-    "if": "pick({0} != 0.0, {1}, {2})",
-    "min": "pick(({0} < {1}) | ({0} != {0}), {0}, {1})",
-    "max": "pick(({0} > {1}) | ({0} != {0}), {0}, {1})",
-    "mod": "{0} % {1}",
-    "abs": "abs({0})",
-    "floor": "np.floor({0})",
-} | {name: f"math.{name}({{0}})" for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")}
 
 Output = tuple[Node, Domain]
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    body: str
+    text: str
     slots: dict[Node, tuple[int, Shape]]  # where each constant goes
     tables: dict[Node, int]  # and where each step function does
     constants: int
@@ -70,9 +51,9 @@ class _Writer:
         self.used = dict.fromkeys(("y", "c", "w", "ix", "out"), 0)
         self.tables: dict[Node, int] = {}
         self.indices: dict[int, tuple[int, Integers]] = {}
-        self.lines: list[str] = []
-        self.local: dict[Node | str, str] = {}
-        self.indent = ""
+        self.code = Code()
+        self.local: dict[Node, str] = {}
+        self.counters = ["0"] * 3  # of the loop being written: rows, columns and lanes
         for node in states:
             self.keep(node, "y")
 
@@ -108,8 +89,9 @@ class _Writer:
         }
         indices = np.concatenate([*(v for _, v in self.indices.values()), [0]]).astype(np.uint32)
         used = self.used
-        body = "\n".join([*self.lines, "    return"])
-        return Source(body, slots, self.tables, used["c"], indices, used["w"], used["out"])
+        return Source(
+            self.code.text(), slots, self.tables, used["c"], indices, used["w"], used["out"]
+        )
 
     def allocate(self, node: Node, reader: Shape | None) -> None:
         """Give `node` memory, unless a loop of the reader's shape can compute it as it goes."""
@@ -140,48 +122,44 @@ class _Writer:
         return loops
 
     def write_loop(self, loop: _Loop, shape: Shape) -> None:
-        for node in loop.stores:
-            if node.op == "scatter":
-                first = self.memory[node][1]
-                last = first + prod(self.lanes.shape(node))
-                self.lines += [f"    for i in range({first}, {last}):", "        w[i] = 0.0"]
-        self.indent, self.local = "    ", {}
-        runs = self.open_runs(loop, shape)
-        for counter, size in zip("abm", shape, strict=True):
-            if size != 1 and not runs:
-                self.emit(f"for {counter} in range({size}):")
-                self.indent += "    "
-        roots = [node for node, _ in loop.outputs]
+        code, self.local = self.code, {}
+        # Where links are in order of their target, each run of them is summed in a register.
+        sums = [node for node in loop.stores if node.op == "scatter"]
+        ordered = [n for n in sums if shape[1:] == (1, 1) and n.value.starts is not None]
+        runs = [node for node in ordered if node.value is ordered[0].value and shape[0] > 1]
+        for node in sums:
+            if node not in runs:
+                with code.loop(0, prod(self.lanes.shape(node))) as i:
+                    code.store("0.0", code.address("w", self.memory[node][1], (i, 1)))
+        if not runs:
+            with ExitStack() as loops:
+                self.counters = [loops.enter_context(code.loop(0, size)) for size in shape]
+                self.write_body(loop, shape, {})
+            return
+        starts = runs[0].value.starts
+        with code.loop(0, len(starts) - 1) as run:
+            totals = {node: code.register() for node in runs}
+            ends = (code.index(self.index_array(starts) + k, run) for k in (0, 1))
+            with code.loop(*ends) as self.counters[0]:
+                self.write_body(loop, shape, totals)
+            for node, total in totals.items():
+                code.store(code.load(total), code.address("w", self.memory[node][1], (run, 1)))
+
+    def write_body(self, loop: _Loop, shape: Shape, totals: dict[Node, str]) -> None:
+        code, roots = self.code, [node for node, _ in loop.outputs]
         roots += [node.args[0] if node.op == "scatter" else node for node in loop.stores]
         own = {node for node in loop.stores if node.op != "scatter"}
         for node in upstream(roots, lambda node: node not in own and self.is_read(node)):
-            computed = node in own or not self.is_read(node)
-            self.local[node] = self.assign(self.formula(node) if computed else self.read(node))
+            stored = node in self.memory and node not in own
+            self.local[node] = code.load(self.element(node)) if stored else self.formula(node)
         for node in loop.stores:
-            if node in runs:
-                self.emit(f"{runs[node]} += {self.local[node.args[0]]}")
-            elif node.op == "scatter":
-                self.emit(f"{self.element(node, node.value)} += {self.local[node.args[0]]}")
+            if node.op == "scatter":
+                total = totals.get(node) or self.element(node, node.value)
+                code.store(code.apply("add", code.load(total), self.local[node.args[0]]), total)
             else:
-                self.emit(f"{self.element(node)} = {self.local[node]}")
+                code.store(self.local[node], self.element(node))
         for node, offset in loop.outputs:
-            self.emit(f"out[{self.position(offset, shape)}] = {self.local[node]}")
-        for node, total in runs.items():
-            self.lines.append(f"        w[{self.memory[node][1]} + run] = {total}")
-
-    def open_runs(self, loop: _Loop, shape: Shape) -> dict[Node, str]:
-        """Where links are in order of their target, sum each run of them in a register."""
-        sums = [n for n in loop.stores if n.op == "scatter" and n.value.starts is not None]
-        if not sums or shape[1:] != (1, 1) or shape[0] == 1:
-            return {}
-        index = sums[0].value
-        starts = self.index_array(index.starts)
-        self.emit(f"for run in range({len(index.starts) - 1}):")
-        self.indent += "    "
-        runs = {node: self.assign("0.0") for node in sums if node.value is index}
-        self.emit(f"for a in range(ix[{starts} + run], ix[{starts + 1} + run]):")
-        self.indent += "    "
-        return runs
+            code.store(self.local[node], self.address("out", offset, shape))
 
     def index_array(self, values: Integers) -> int:
         if id(values) not in self.indices:
@@ -191,47 +169,28 @@ class _Writer:
     def is_read(self, node: Node) -> bool:
         return node in self.memory or node.static or node.op in ("time", "gather")
 
-    def read(self, node: Node) -> str:
-        return self.element(node) if node in self.memory else self.formula(node)
-
     def formula(self, node: Node) -> str:
+        code = self.code
         if node.op in ("time", "literal"):
-            return "t" if node.op == "time" else repr(node.value)
+            return "%t" if node.op == "time" else code.number(node.value)
         if node.op == "gather":
-            return self.element(node.args[0], node.value)
+            return code.load(self.element(node.args[0], node.value))
         args = [self.local[arg] for arg in node.args]
         if node.op == "steps":
             if node not in self.tables:
                 self.tables[node] = self.reserve("c", node.value.size)
-            return f"step_value(c, {self.tables[node]}, {node.value.shape[1]}, {args[0]})"
+            return code.step(code.address("c", self.tables[node]), node.value.shape[1], args[0])
         if node.op == "pow" and node.args[1].op == "literal" and node.args[1].value in (1, 2, 3, 4):
-            return " * ".join([args[0]] * int(node.args[1].value))
-        return _TEMPLATES[node.op].format(*args)
+            return reduce(partial(code.apply, "mul"), [args[0]] * int(node.args[1].value))
+        return code.apply(node.op, *args)
 
     def element(self, node: Node, through: Index | None = None) -> str:
-        array, offset = self.memory[node]
-        return f"{array}[{self.position(offset, self.lanes.shape(node), through)}]"
+        return self.address(*self.memory[node], self.lanes.shape(node), through)
 
-    def position(self, offset: int, shape: Shape, through: Index | None = None) -> str:
-        counters = list("abm")
+    def address(self, array: str, offset: int, shape: Shape, through: Index | None = None) -> str:
+        counters = list(self.counters)
         if through and shape[through.dimension] != 1:
-            own = f" + {counters[through.dimension]}" if through.source.size != 1 else ""
-            first = self.index_array(through.values)
-            counters[through.dimension] = self.shared(f"ix[{first}{own}]")
-        strides = shape[1] * shape[2], shape[2], 1
-        steps = zip(counters, strides, shape, strict=True)
-        terms = [f"{counter} * {stride}" for counter, stride, size in steps if size != 1]
-        return f"{offset} + {self.shared(' + '.join(terms))}" if terms else str(offset)
-
-    def shared(self, code: str) -> str:
-        if code not in self.local:
-            self.local[code] = self.assign(code)
-        return self.local[code]
-
-    def assign(self, code: str) -> str:
-        name = f"v{len(self.lines)}"
-        self.emit(f"{name} = {code}")
-        return name
-
-    def emit(self, line: str) -> None:
-        self.lines.append(self.indent + line)
+            own = counters[through.dimension] if through.source.size != 1 else "0"
+            counters[through.dimension] = self.code.index(self.index_array(through.values), own)
+        steps = zip(counters, (shape[1] * shape[2], shape[2], 1), shape, strict=True)
+        return self.code.address(array, offset, *((c, s) for c, s, size in steps if size != 1))

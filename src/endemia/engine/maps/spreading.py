@@ -13,10 +13,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from endemia.engine.kernels.cache import entry_point, routine
 from endemia.engine.kernels.kernel import aligned
 from endemia.engine.kernels.primitives import ABREAST, row_product
 from endemia.engine.kernels.records import Matrix, Positions, Record, Vector
+from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.expressions.graph import Array
 
 _MOST_STAGES = 200  # beyond this, round-off would build up
@@ -41,7 +41,7 @@ def _multiply(matrix: _Recurrence, x: Vector, out: Vector) -> None:
         row_product(columns, values, starts[i], starts[i + 1], x, out, i)
 
 
-@entry_point()
+@EntryPoint
 def _step(matrix: _Recurrence) -> int:
     """Run the recurrence u[j] = w0 B u[j-1] + w1 u[j-2] + w2 u[0] + w3 B u[0], and return 1.
 

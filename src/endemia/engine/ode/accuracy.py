@@ -6,9 +6,9 @@ a step that is short against the model's fastest rate, and therefore resolves an
 also err by round-off of the largest state.
 """
 
-from endemia.engine.kernels.cache import routine
 from endemia.engine.kernels.primitives import bits, from_bits
 from endemia.engine.kernels.records import Vector
+from endemia.engine.kernels.routines import routine
 from endemia.engine.ode.control import OVERDRAWN, STALLED, STIFF, Block, Job, Step, slope_at
 
 _ROUND_OFF = 1e-13

@@ -1,6 +1,6 @@
 """The choice of method: a more stable one where stability sets the pace, and back again."""
 
-from endemia.engine.kernels.cache import routine
+from endemia.engine.kernels.routines import routine
 from endemia.engine.ode.accuracy import error_norm, largest
 from endemia.engine.ode.control import EXPLICIT, STIFF, WIDE, Block, Job, Step, slope_at
 

@@ -3,9 +3,9 @@
 from typing import Annotated
 
 from endemia.engine.backflows import Watch
-from endemia.engine.kernels.cache import routine
 from endemia.engine.kernels.kernel import BoundKernel, call
 from endemia.engine.kernels.records import Matrix, Record, Vector
+from endemia.engine.kernels.routines import routine
 from endemia.engine.ode.sparse_lu import Factors
 from endemia.engine.recording import Recording
 from endemia.engine.stops import Stretch, inside

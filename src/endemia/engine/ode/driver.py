@@ -1,8 +1,8 @@
 """The loop that joins stops, the choice of method, step control and output."""
 
 from endemia.engine.backflows import look
-from endemia.engine.kernels.cache import entry_point, routine
 from endemia.engine.kernels.primitives import enter
+from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.ode.accuracy import accept_step, clean, plan_step
 from endemia.engine.ode.choice import AGE_LIMIT, review_method
 from endemia.engine.ode.control import DONE, RUNNING, STIFF, TOO_MANY_STEPS, Block, Job, slope_at
@@ -73,7 +73,7 @@ def _take_steps(job: Job, own: Block) -> None:
                 own.status = TOO_MANY_STEPS
 
 
-@entry_point("the solver of equations")
+@EntryPoint
 def advance(job: Job) -> int:
     """Take each block towards `until`. Returns the method of one with further to go, or DONE."""
     for block in range(job.count):

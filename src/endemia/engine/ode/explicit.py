@@ -1,10 +1,10 @@
 """The 5(4) pair of Dormand and Prince (1980), with Shampine's (1986) interpolant."""
 
-from endemia.engine.kernels.cache import entry_point
+from endemia.engine.kernels.routines import EntryPoint
 from endemia.engine.ode.control import Step, slope_at
 
 
-@entry_point("the explicit method")
+@EntryPoint
 def attempt(step: Step) -> None:
     t, h, y, k1, new, k7 = step.t, step.h, step.y, step.slope, step.new, step.new_slope
     # The second stage is not needed once the error is, so they share a row. The interpolant's
@@ -40,7 +40,7 @@ def attempt(step: Step) -> None:
         k2[i] = h * (k2[i] - 0.025 * k7[i])
 
 
-@entry_point()
+@EntryPoint
 def interpolate(step: Step) -> None:
     """The cubic through both ends and their slopes, and a quartic bulge from the stages."""
     s, h, old, k1, new, k7 = step.share, step.h, step.y, step.slope, step.new, step.new_slope

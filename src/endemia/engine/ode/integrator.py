@@ -38,6 +38,12 @@ def _prepare_stiff(system: System, lanes: Lanes) -> tuple[Kernel, Plan, int] | N
     return (kernel_of(system, list(jacobian.entries), lanes), *plan) if plan else None
 
 
+def prepare() -> None:
+    """Begin to compile what every run needs."""
+    for entry in (driver.advance, explicit.attempt, explicit.interpolate):
+        entry.prepare()
+
+
 class Integrator:
     """`state` has a column per copy, and is changed in place.
 
@@ -57,6 +63,7 @@ class Integrator:
         tiny: float = 1e-150,
         watch: bool = False,
     ) -> None:
+        prepare()
         self.system, self.lanes, self.state, self.given = system, lanes, state, given
         rows, copies = state.shape
         size = rows * lanes.width

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from endemia.engine.kernels.cache import entry_point, routine
 from endemia.engine.kernels.kernel import BoundKernel, aligned
 from endemia.engine.kernels.records import Positions, Record, Vector
+from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.expressions.graph import Integers
 
 _MOST_ENTRIES = 60_000_000
@@ -60,7 +60,7 @@ def _ordering(rows: Integers, columns: Integers, size: int) -> Integers:
     return np.lexsort((position, crowded))
 
 
-@entry_point()
+@EntryPoint
 def _fill(plan: Plan) -> int:
     """The pattern of the factors: each row takes on the upper parts of the rows that it meets.
 

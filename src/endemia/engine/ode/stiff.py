@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from endemia.engine.kernels.cache import EntryPoint, entry_point, routine
 from endemia.engine.kernels.kernel import call
 from endemia.engine.kernels.lanes import WIDTH
 from endemia.engine.kernels.records import Vector
+from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.ode.control import Step, slope_at
 from endemia.engine.ode.sparse_lu import lu_routines
 from endemia.engine.stops import inside
@@ -83,7 +83,7 @@ def _for_lanes(width: int) -> EntryPoint:
         slope_at(step, t + h, new, step.new_slope)
 
     attempt.__qualname__ += str(width)
-    return entry_point("the stiff method" + " for many cells" * (width > 1))(attempt)
+    return EntryPoint(attempt)
 
 
 ATTEMPTS = {width: _for_lanes(width) for width in (1, WIDTH)}

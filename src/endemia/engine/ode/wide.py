@@ -8,8 +8,8 @@ stages and a small loss of order in stiff components. The tests check the order 
 
 from typing import Any
 
-from endemia.engine.kernels.cache import entry_point, routine
 from endemia.engine.kernels.records import Vector
+from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.ode.control import Step, slope_at
 
 REACH = 18.0  # the longest step, times the fastest rate
@@ -57,7 +57,7 @@ _K2, _K3, _K4, _K5, _K6, _K7, _K8, _K9 = map(_stage, range(8))
 _ERROR = WEIGHTS[-1]
 
 
-@entry_point("the mildly stiff method")
+@EntryPoint
 def attempt(step: Step) -> None:
     h, k1, k9, stages, error = step.h, step.slope, step.new_slope, step.stages, step.error
     _K2(step, stages[0])
@@ -75,7 +75,7 @@ def attempt(step: Step) -> None:
         error[i] = h * total
 
 
-@entry_point()
+@EntryPoint
 def interpolate(step: Step) -> None:
     """The cubic through both ends and their slopes."""
     s, h, old, k1, new, k9 = step.share, step.h, step.y, step.slope, step.new, step.new_slope

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from endemia.engine.kernels.cache import entry_point, routine
 from endemia.engine.kernels.kernel import call
 from endemia.engine.kernels.lanes import WIDTH
 from endemia.engine.kernels.primitives import bits, from_bits
 from endemia.engine.kernels.records import Vector
+from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.recording import is_due, write_row
 from endemia.engine.stochastic.control import BAD_RATE, OVERDRAWN, Job
 from endemia.engine.stochastic.reactions import ARRIVAL, SOURCE, TARGET
@@ -172,7 +172,7 @@ def _catch_up(job: Job, m: int) -> bool:
     return True
 
 
-@entry_point("the exact stochastic solver")
+@EntryPoint
 def advance(job: Job) -> None:
     """Up to `budget` events in each run, and no further than the next stop."""
     runs, table, y, chosen, arrival = job.runs, job.table, job.y, job.chosen, job.arrival

@@ -1,6 +1,6 @@
 """Takes one run through its stops and outputs, by single events or by leaps."""
 
-from endemia.engine.kernels.cache import entry_point, routine
+from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.recording import is_due, write_row
 from endemia.engine.stochastic.control import RUNNING, Job, Run
 from endemia.engine.stochastic.jumps import jump
@@ -23,14 +23,14 @@ def _goes_on(job: Job, run: Run) -> bool:
     return True
 
 
-@entry_point("the exact solver of rates that vary", nrt=True)
+@EntryPoint
 def by_events(job: Job) -> None:
     run = job.runs[0]
     while _goes_on(job, run):
         jump(job, run, job.budget)
 
 
-@entry_point("the tau-leaping solver", nrt=True)
+@EntryPoint
 def by_leaps(job: Job) -> None:
     run = job.runs[0]
     while _goes_on(job, run):

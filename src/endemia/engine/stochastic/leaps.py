@@ -5,7 +5,11 @@ The step follows Cao, Gillespie and Petzold (2006), and rates are taken at its e
 it when the leap began, so none leaves twice and none is overdrawn.
 """
 
-from endemia.engine.kernels.cache import routine
+import math
+
+import numpy as np
+
+from endemia.engine.kernels.routines import routine
 from endemia.engine.stochastic.control import EXPLODED, MOST_INDIVIDUALS, RUNNING, Job, Run
 from endemia.engine.stochastic.jumps import happen, total_rate
 from endemia.engine.stochastic.reactions import SOURCE, TARGET
@@ -14,7 +18,29 @@ EPSILON = 0.03  # the relative change of a compartment that a leap may expect
 _WORTH = 10.0  # events that a leap must hold to beat taking them singly
 
 
-_poisson = routine(lambda random, mean: random.poisson(mean), allocates=True)
+@routine
+def _poisson(random: np.random.Generator, mean: float) -> int:
+    """By products or, from 10 on, by Hörmann's (1993) transformed rejection.
+
+    The draws are those of NumPy, whose own method Numba cannot compile without an allocator.
+    """
+    if mean < 10.0:
+        count, product, least = 0, random.random(), math.exp(-mean)
+        while product > least:
+            count, product = count + 1, product * random.random()
+        return count
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = 0.02483 * b - 0.059
+    while True:
+        u, v = random.random() - 0.5, random.random()
+        edge = 0.5 - abs(u)
+        k = np.floor((2.0 * a / edge + b) * u + mean + 0.43)
+        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2.0):
+            return int(k)
+        if k >= 0.0 and (edge >= 0.013 or v <= edge):
+            height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
+            if math.log(height) <= k * math.log(mean) - mean - math.lgamma(k + 1.0):
+                return int(k)
 
 
 @routine

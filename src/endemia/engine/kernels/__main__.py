@@ -1,0 +1,3 @@
+from endemia.engine.kernels.compiler import main
+
+main()

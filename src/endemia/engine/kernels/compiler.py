@@ -1,0 +1,172 @@
+"""Turns a solver into LLVM's text, with Numba. No other module imports Numba.
+
+`main` writes the machine code of one entry point to its standard output.
+"""
+
+import importlib
+import operator
+import sys
+from collections.abc import Callable
+from typing import Any, get_args, get_type_hints
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils, imputils, registry
+from numba.core.typing import templates
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from endemia.engine.kernels import machine
+from endemia.engine.kernels.primitives import ABREAST
+from endemia.engine.kernels.records import Record
+from endemia.engine.kernels.routines import ENTRY_POINTS
+
+# Without reference counting, slicing an array inside a solver costs nothing.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": True,
+}
+
+
+def callable_type(definition: Callable[..., Any] | str) -> tuple[Any, Any]:
+    """Numba's form of a routine, and its type."""
+    named = isinstance(definition, str)
+    made = intrinsic(globals()[str(definition)]) if named else numba.njit(**_OPTIONS)(definition)
+    (context := registry.cpu_target.typing_context).refresh()
+    return made, context.resolve_value_type(made)
+
+
+def translate(function: Callable[[Any], Any]) -> tuple[str, str]:
+    """The text, and the function's name in it."""
+    signature = (RecordType(next(iter(get_type_hints(function).values()))),)
+    compiled = numba.njit(signature, **_OPTIONS)(function)
+    return compiled.inspect_llvm(signature), compiled.overloads[signature].fndesc.llvm_func_name
+
+
+class RecordType(types.Type):
+    def __init__(self, record: type[Record]) -> None:
+        self.record = record
+        super().__init__(f"{record.__module__}.{record.__name__}")
+
+
+register_model(RecordType)(models.OpaqueModel)
+
+
+def numba_type(kind: Any) -> Any:
+    _, *marks = get_args(kind) or [kind]
+    if len(marks) == 2:
+        return types.Array(from_dtype(marks[0]), marks[1], "C")
+    if kind is np.random.Generator:
+        return types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
+    plain = {float: types.float64, int: types.int64, bool: types.int64}
+    return plain.get(kind) or RecordType(marks[0] if marks else kind)
+
+
+@templates.infer_getattr
+class _Fields(templates.AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, owner: RecordType, name: str) -> Any:  # type: ignore[override]
+        return numba_type(owner.record.kinds()[name])
+
+
+def _field(context: Any, builder: Any, owner: Any, address: Any, name: str) -> tuple[Any, Any]:
+    kind = numba_type(owner.record.kinds()[name])
+    start = builder.gep(address, [ir.IntType(64)(owner.record.dtype().fields[name][1])])
+    return kind, builder.bitcast(start, context.get_data_type(kind).as_pointer())
+
+
+@imputils.lower_getattr_generic(RecordType)
+def _get(context: Any, builder: Any, owner: Any, address: Any, name: str) -> Any:
+    return context.unpack_value(builder, *_field(context, builder, owner, address, name))
+
+
+@imputils.lower_setattr_generic(RecordType)
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    kind, field = _field(context, builder, signature.args[0], args[0], name)
+    value = context.cast(builder, args[1], signature.args[1], kind)
+    context.pack_value(builder, kind, value, field)
+
+
+@type_callable(operator.getitem)
+def _item_type(_: Any) -> Any:
+    return lambda owner, index: owner if isinstance(owner, RecordType) else None
+
+
+@lower_builtin(operator.getitem, RecordType, types.Integer)
+def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    size = args[1].type(signature.args[0].record.dtype().itemsize)
+    return builder.gep(args[0], [builder.mul(args[1], size)])
+
+
+def bits(_: Any, value: Any) -> Any:
+    signature = types.int64(types.float64)
+    return signature, lambda context, builder, _, args: builder.bitcast(args[0], ir.IntType(64))
+
+
+def from_bits(_: Any, value: Any) -> Any:
+    signature = types.float64(types.int64)
+    return signature, lambda context, builder, _, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+def _call(builder: Any, address: Any, values: list[Any]) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+    builder.call(builder.inttoptr(address, kind.as_pointer()), values)
+
+
+def invoke(_: Any, address: Any, t: Any, y: Any, out: Any, c: Any, ix: Any, w: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        arrays = zip(signature.args[2:], args[2:], strict=True)
+        data = [context.make_array(kind)(context, builder, value).data for kind, value in arrays]
+        _call(builder, args[0], [args[1], *data])
+        return context.get_dummy_value()
+
+    return types.void(address, types.float64, y, out, c, ix, w), build
+
+
+def enter(_: Any, address: Any, record: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        room = [cgutils.alloca_once(builder, ir.IntType(64)) for _ in range(2)]
+        _call(builder, args[0], [*room, args[1]])
+        return context.get_dummy_value()
+
+    return types.void(address, record), build
+
+
+def row_product(
+    _: Any, columns: Any, values: Any, first: Any, last: Any, x: Any, out: Any, row: Any
+) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        indices, entries, source, target = (
+            context.make_array(signature.args[k])(context, builder, args[k]).data
+            for k in (0, 1, 4, 5)
+        )
+        vector, word = ir.VectorType(ir.DoubleType(), ABREAST), ir.IntType(64)
+
+        def at(array: Any, position: Any) -> Any:
+            element = builder.gep(array, [builder.mul(position, word(ABREAST))])
+            return builder.bitcast(element, vector.as_pointer())
+
+        total = cgutils.alloca_once_value(builder, vector(None))
+        with cgutils.for_range(builder, args[3], start=args[2]) as loop:
+            column = builder.zext(builder.load(builder.gep(indices, [loop.index])), word)
+            entry = builder.load(builder.gep(entries, [loop.index]))
+            spread = vector(None)
+            for lane in range(ABREAST):
+                spread = builder.insert_element(spread, entry, ir.IntType(32)(lane))
+            term = builder.fmul(spread, builder.load(at(source, column), align=8))
+            builder.store(builder.fadd(builder.load(total), term), total)
+        builder.store(builder.load(total), at(target, args[6]), align=8)
+        return context.get_dummy_value()
+
+    return types.void(columns, values, types.int64, types.int64, x, out, types.int64), build
+
+
+def main() -> None:
+    importlib.import_module(sys.argv[1].partition(":")[0])
+    entry = ENTRY_POINTS[sys.argv[1]]
+    sys.stdout.buffer.write(machine.assemble(*translate(entry.function), entry.name))

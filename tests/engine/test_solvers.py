@@ -213,6 +213,15 @@ def test_a_rate_that_turns_negative_between_outputs_is_named():
     assert backflows([{"-> A": "0.1 * cos(t) * A * (1 - A / 500)"}])
 
 
+@pytest.mark.parametrize("scheme", ["positive", "galerkin"])
+def test_a_negative_rate_on_a_map(scheme):
+    keys = {"map": {"rectangle": [2, 1], "nodes": 30, "scheme": scheme, "step": 0.5}}
+    keys["move"] = [{"who": ["A"], "diffuse": 0.01}]
+    [told] = backflows([{"A -> B": "0.01 * A * (1.5 - x * (4 < t < 6))"}], **keys)
+    assert "A -> B is negative" in told
+    assert backflows([{"A -> B": "0.01 * A * (1 - B / 200)"}], **keys) == []
+
+
 @pytest.mark.parametrize(
     "flow",
     [

@@ -1,6 +1,7 @@
 """Watches for rates that turn negative, so that individuals flow against the arrow."""
 
 from collections.abc import Iterator
+from math import prod
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class Watch(Record):
         depth = np.where(-lowest > np.maximum(30 * rtol * highest, least), lowest, 0)[:, :copies]
         first = 0
         for channel in system.channels:
-            size = np.prod(lanes.extent(channel.domain))
+            size = prod(lanes.extent(channel.domain))
             own, first = depth[first : first + size], first + size
             if channel in doubtful and own.any():
                 row, copy = divmod(int(own.argmin()), copies)

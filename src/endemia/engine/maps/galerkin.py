@@ -13,9 +13,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from endemia import limits
+from endemia.engine.backflows import backflow, doubtful_channels
 from endemia.engine.maps.fields import Densities
 from endemia.engine.maps.scheme import Scheme
-from endemia.errors import EndemiaError, warn
+from endemia.engine.system import Channel
+from endemia.errors import EndemiaError, EndemiaWarning, warn
 from endemia.expressions.graph import Array
 from endemia.space.maps.galerkin import galerkin_matrices
 
@@ -50,6 +52,7 @@ class Galerkin(Scheme):
         mass, _ = galerkin_matrices(mesh, 0 * mesh.areas, 0 * mesh.points, "closed")
         self.areas = np.asarray(mass.sum(axis=1)).ravel()
         self._told: set[str] = set()
+        self._backflows: dict[Channel, tuple[int, EndemiaWarning]] = {}
 
     def assemble(self, rows: Array, diffusion: Array, drift: Array) -> _CrankNicolson:
         mesh, boundary = self.densities.mesh, self.section.boundary
@@ -62,11 +65,26 @@ class Galerkin(Scheme):
         limits.STEPS.check((self.span[1] - self.span[0]) / self.fixed_step, self.section.at("step"))
         slack = 1e-9 * (end - start)
         inside = self.stops[(self.stops > start + slack) & (self.stops < end - slack)]
+        doubtful = list(doubtful_channels(self.system, self.densities.course.given))
         for a, b in pairwise([start, *inside, end]):
             count = max(1, math.ceil((b - a) / self.fixed_step - 1e-9))
             for k in range(count):
                 self._step(a + k * (b - a) / count, (b - a) / count)
+                self._watch(doubtful, a + (k + 0.5) * (b - a) / count)
                 report(a + k * (b - a) / count)
+
+    def _watch(self, channels: list[Channel], t: float) -> None:
+        """The scheme's own undershoot has a warning of its own."""
+        if channels:
+            nodes, values = [c.rate for c in channels], np.maximum(self.densities.values, 0)
+            rates = self.densities.evaluate(nodes, np.array([t]), values)
+            for channel, rate in zip(channels, rates, strict=True):
+                if -rate.min() > 1e-3 * rate.max() + 1e-12 * values.max():
+                    warning = backflow(self.system, channel, int(rate.argmin()), t, rate.min())
+                    self._backflows.setdefault(channel, (0, warning))
+
+    def backflows(self) -> list[tuple[int, EndemiaWarning]]:
+        return list(self._backflows.values())
 
     def _step(self, t: float, dt: float) -> None:
         old = self.densities.values

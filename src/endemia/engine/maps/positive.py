@@ -19,6 +19,7 @@ from endemia.engine.maps.scheme import Scheme
 from endemia.engine.maps.spreading import Spreader
 from endemia.engine.ode import control
 from endemia.engine.ode.integrator import Integrator
+from endemia.errors import EndemiaWarning
 from endemia.expressions.graph import Array, upstream
 from endemia.space.maps.transport import transport_operator
 
@@ -42,7 +43,7 @@ class Positive(Scheme):
         # Transport seeds every node at once; following all those traces would cost dearly.
         tiny = 1e-30 * float(state.max()) + 1e-150
         self.reaction = Integrator(
-            system, lanes, state, course.given, self.span, self.rtol / 10, tiny=tiny
+            system, lanes, state, course.given, self.span, self.rtol / 10, tiny=tiny, watch=True
         )
         self.compartments = system.population_size // densities.nodes
         self.report: Callable[[float], None] = lambda t: None
@@ -53,6 +54,9 @@ class Positive(Scheme):
     def assemble(self, rows: Array, diffusion: Array, drift: Array) -> Spreader:
         operator = transport_operator(self.densities.mesh, diffusion, drift, self.section.boundary)
         return Spreader(operator, rows)
+
+    def backflows(self) -> list[tuple[int, EndemiaWarning]]:
+        return [(0, warning) for _, warning in self.reaction.backflows()]
 
     def follow_event(self) -> None:
         super().follow_event()

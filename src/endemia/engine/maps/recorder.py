@@ -78,4 +78,7 @@ class Recorder:
         )
         densities.share()
         state, statistics = densities.course.state, self.scheme.statistics
-        return Solution(system, self.times, totals, state, statistics, fields=fields)
+        backflows = self.scheme.backflows()
+        return Solution(
+            system, self.times, totals, state, statistics, fields=fields, backflows=backflows
+        )

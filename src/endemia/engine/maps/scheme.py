@@ -9,7 +9,7 @@ import numpy as np
 from endemia.engine.maps.fields import Densities
 from endemia.engine.switches import Switches
 from endemia.engine.system import Transport
-from endemia.errors import EndemiaError, warn
+from endemia.errors import EndemiaError, EndemiaWarning, warn
 from endemia.expressions.graph import Array
 from endemia.space.maps.coast import FINER
 from endemia.space.maps.outline import listed
@@ -44,6 +44,9 @@ class Scheme(ABC):
 
     @abstractmethod
     def assemble(self, rows: Array, diffusion: Array, drift: Array) -> Any: ...
+
+    @abstractmethod
+    def backflows(self) -> list[tuple[int, EndemiaWarning]]: ...
 
     def follow_event(self) -> None:
         self.densities.follow_event()

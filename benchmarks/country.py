@@ -109,7 +109,10 @@ def profile(study, rtol):
     kernel = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 5)(bound.kernel.address)
     rows = aligned(9, system.size)
     rows[:] = 1
-    pointers = [array.ctypes.data for array in (rows[0], rows[1], *bound.parts[1:])]
+    pointers = [
+        array.ctypes.data
+        for array in (rows[0], rows[1], bound.constants, bound.indices, bound.work)
+    ]
     rates = 6 * timed(lambda: kernel(0, *pointers))[0]
     one_pass = timed(lambda: [row.max() for row in rows])[0] / len(rows)
     print(

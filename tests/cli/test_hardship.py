@@ -60,6 +60,22 @@ def test_two_processes_mend_one_corrupt_cache(tmp_path):
     assert {path: path.stat().st_mtime_ns for path in cache.iterdir()} == before
 
 
+def test_a_warm_run_needs_no_numba():
+    """So the machine code in the cache may call nothing of Numba's."""
+    script = """if True:
+        import sys, endemia
+        for method in ("ode", "exact", "tau"):
+            endemia.load("sir").run(method=method)
+        stiff = {"time": {"end": 1e3}, "compartments": ["X"], "flows": [{"-> X": "1e7 * (1 - X)"}]}
+        endemia.load(stiff).run()
+        square = {"map": {"rectangle": [1, 1], "nodes": 30}, "move": [{"who": ["I"], "diffuse": 1}]}
+        endemia.load({"extends": "sir", **square}).run()
+        print("numba" in sys.modules)
+    """
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert done.stdout.strip() == b"False"
+
+
 def test_a_cache_that_cannot_be_written(tmp_path, monkeypatch):
     monkeypatch.setenv("ENDEMIA_CACHE", str(write(tmp_path / "a file", "") / "cache"))
     study = {"time": {"end": 1}, "compartments": ["X"], "flows": [{"-> X": "cos(tanh(X * 0))"}]}

@@ -46,7 +46,7 @@ def show_warning() -> Callable[..., None]:
 
 class Terminal(Watcher):
     def __init__(self) -> None:
-        self._busy = False
+        self._busy, self._last = False, ""
 
     @contextmanager
     def task(self, label: str) -> Iterator[Report]:
@@ -66,4 +66,6 @@ class Terminal(Watcher):
             self._busy = False
 
     def note(self, text: str) -> None:
-        tell(text)
+        if text != self._last:
+            tell(text)
+        self._last = text

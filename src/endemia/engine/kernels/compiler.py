@@ -43,7 +43,7 @@ def callable_type(definition: Callable[..., Any] | str) -> tuple[Any, Any]:
 def translate(function: Callable[[Any], Any]) -> tuple[str, str]:
     """The text, and the function's name in it."""
     signature = (RecordType(next(iter(get_type_hints(function).values()))),)
-    compiled = numba.njit(signature, **_OPTIONS)(function)
+    compiled: Any = numba.njit(signature, **_OPTIONS)(function)
     return compiled.inspect_llvm(signature), compiled.overloads[signature].fndesc.llvm_func_name
 
 

@@ -159,3 +159,31 @@ def test_fractions_of_individuals_are_rounded_with_a_warning():
 )
 def test_refusals(study, words, method):
     assert words in str(refusal(study, method=method, seed=1))
+
+
+def test_on_a_large_network_each_walker_follows_the_master_equation(tmp_path):
+    """An event there recomputes only the rates that it reaches."""
+    count = 400
+    names = [f"p{k}" for k in range(count)]
+    hops = [(k, (k + step) % count, 1 + k % 3) for k in range(count) for step in (1, -1, 5)]
+    links = write_links(tmp_path / "roads.csv", [(names[a], names[b], v) for a, b, v in hops])
+    study = single([{"X ->": "0.2 * X"}], '5000 * at("p0")', places=names)
+    study |= {"links": {"roads": {"file": links}}, "move": [{"who": ["X"], "migrate": "roads"}]}
+    generator = np.zeros((count, count))
+    for a, b, rate in hops:
+        generator[a, [a, b]] += -rate, rate
+    law = expm(generator)[0] * np.exp(-0.2)
+    found = last(study, "exact", runs=4).X.values.sum(axis=0).astype(int)
+    ends = np.repeat(np.arange(count + 1), [*found, 20_000 - found.sum()])
+    assert agrees(ends, np.r_[law, 1 - law.sum()])
+
+
+def test_on_a_large_network_rates_follow_sums_along_links(tmp_path):
+    """Y arrives at a rate that only a neighbour's X decides: a Poisson law with a random mean."""
+    names = [f"p{k}" for k in range(1200)]
+    links = write_links(
+        tmp_path / "ring.csv", zip(names, np.roll(names, 1), [1] * 1200, strict=True)
+    )
+    study = single([{"X ->": "X"}, {"-> Y": "sum_in(ring, X)"}], 1, end=40, places=names)
+    study |= {"compartments": ["X", "Y"], "links": {"ring": {"file": links}}}
+    assert agrees(last(study, "exact", runs=4).Y.values.ravel(), 0.5 ** np.arange(1, 40))

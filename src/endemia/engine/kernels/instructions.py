@@ -103,6 +103,9 @@ class Code:
     def number(self, value: float) -> str:
         return f"0x{struct.pack('>d', value).hex()}"
 
+    def whole(self, value: str) -> str:
+        return self._value(f"fptosi double {value} to i64")
+
     def step(self, table: str, count: int, t: str) -> str:
         return self._value(f"call double @step(double* {table}, i64 {count}, double {t})")
 

@@ -1,7 +1,6 @@
 """A compiled kernel, and its constants laid out for a run."""
 
 import threading
-from collections.abc import Sequence
 from functools import cache
 from math import prod
 
@@ -12,7 +11,7 @@ from endemia.engine.kernels import machine, primitives
 from endemia.engine.kernels.lanes import Lanes
 from endemia.engine.kernels.records import Matrix, Positions, Record, Vector
 from endemia.engine.kernels.routines import routine
-from endemia.engine.kernels.source import Output, write_source
+from endemia.engine.kernels.source import Source
 from endemia.expressions.evaluate import Values, evaluate
 from endemia.expressions.graph import Array, Node
 
@@ -37,10 +36,8 @@ def aligned(*shape: int) -> Array:
 
 
 class Kernel:
-    def __init__(self, states: Sequence[Node], outputs: Sequence[Output], lanes: Lanes) -> None:
-        self.lanes = lanes
-        self.source = write_source(states, outputs, lanes)
-        self.size = self.source.size
+    def __init__(self, source: Source, lanes: Lanes) -> None:
+        self.source, self.lanes, self.size = source, lanes, source.size
         with BUILDING:
             self.address = _address(self.source.text)
 

@@ -6,7 +6,8 @@ from weakref import WeakKeyDictionary
 
 from endemia.engine.kernels.kernel import BUILDING, Kernel
 from endemia.engine.kernels.lanes import Lanes
-from endemia.engine.kernels.source import Output
+from endemia.engine.kernels.rows import Units, write_rows
+from endemia.engine.kernels.source import Output, Writer
 from endemia.engine.system import System
 from endemia.expressions.graph import join
 
@@ -24,7 +25,9 @@ def once(system: System, key: Hashable, make: Callable[[], Made]) -> Made:
 
 def kernel_of(system: System, outputs: list[Output], lanes: Lanes) -> Kernel:
     states = [stock.node for stock in system.stocks]
-    return once(system, (tuple(outputs), lanes), lambda: Kernel(states, outputs, lanes))
+    return once(
+        system, (tuple(outputs), lanes), lambda: Kernel(Writer(states, lanes).write(outputs), lanes)
+    )
 
 
 def derivative_kernel(system: System, lanes: Lanes) -> Kernel:
@@ -39,3 +42,14 @@ def output_kernel(system: System, lanes: Lanes) -> Kernel:
 
 def rate_kernel(system: System, lanes: Lanes) -> Kernel:
     return kernel_of(system, [(c.rate, c.domain) for c in system.channels], lanes)
+
+
+def row_kernel(system: System) -> tuple[Kernel, Units]:
+    """Of the same rates, one place or link at a time."""
+
+    def make() -> tuple[Kernel, Units]:
+        states = [stock.node for stock in system.stocks]
+        source, units = write_rows(states, [(c.rate, c.domain) for c in system.channels])
+        return Kernel(source, Lanes()), units
+
+    return once(system, "rows", make)

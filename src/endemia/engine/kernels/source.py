@@ -34,17 +34,14 @@ class Source:
 
 
 @dataclass
-class _Loop:
+class Loop:
     stores: list[Node] = field(default_factory=list)
     outputs: list[tuple[Node, int]] = field(default_factory=list)
 
 
-def write_source(states: Sequence[Node], outputs: Sequence[Output], lanes: Lanes) -> Source:
-    """A kernel that reads `states`, end to end, and writes `outputs`, end to end."""
-    return _Writer(states, lanes).write(outputs)
+class Writer:
+    """Of a kernel that reads `states`, end to end, and writes `outputs`, end to end."""
 
-
-class _Writer:
     def __init__(self, states: Sequence[Node], lanes: Lanes) -> None:
         self.lanes = lanes
         self.memory: dict[Node, tuple[str, int]] = {}
@@ -65,9 +62,17 @@ class _Writer:
         if node not in self.memory:
             self.memory[node] = array, self.reserve(array, prod(self.lanes.shape(node)))
 
+    def pushes(self, node: Node) -> bool:
+        """Whether this is a sum to which a loop over its terms adds each in turn."""
+        return node.op == "scatter"
+
+    def fetches(self, node: Node) -> bool:
+        """Whether its argument is read from other cells than its own."""
+        return node.op in ("gather", "scatter") and not self.pushes(node)
+
     def loop_shape(self, node: Node) -> Shape:
         shape = self.lanes.shape(node)
-        if node.op != "scatter":
+        if not self.pushes(node):
             return shape
         return *self.lanes.extent(node.value.before(node.domain)), shape[2]
 
@@ -78,7 +83,7 @@ class _Writer:
             self.allocate(node, shape)
         for node in nodes:
             for arg in () if node.static else node.args:
-                self.allocate(arg, None if node.op == "gather" else self.loop_shape(node))
+                self.allocate(arg, None if self.fetches(node) else self.loop_shape(node))
         loops = self.schedule(nodes, targets)
         for level, shape in sorted(loops):
             self.write_loop(loops[level, shape], shape)
@@ -107,9 +112,9 @@ class _Writer:
 
     def schedule(
         self, nodes: list[Node], targets: list[tuple[Node, Shape]]
-    ) -> dict[tuple[int, Shape], _Loop]:
+    ) -> dict[tuple[int, Shape], Loop]:
         """Put each stored node in the first loop that can compute it, and the outputs last."""
-        loops: dict[tuple[int, Shape], _Loop] = defaultdict(_Loop)
+        loops: dict[tuple[int, Shape], Loop] = defaultdict(Loop)
         ready: dict[Node, int] = {}
         for node in nodes:
             ready[node] = 0 if node.static else max((ready[arg] for arg in node.args), default=0)
@@ -121,7 +126,7 @@ class _Writer:
             loops[last, shape].outputs.append((node, self.reserve("out", prod(shape))))
         return loops
 
-    def write_loop(self, loop: _Loop, shape: Shape) -> None:
+    def write_loop(self, loop: Loop, shape: Shape) -> None:
         code, self.local = self.code, {}
         # Where links are in order of their target, each run of them is summed in a register.
         sums = [node for node in loop.stores if node.op == "scatter"]
@@ -145,15 +150,18 @@ class _Writer:
             for node, total in totals.items():
                 code.store(code.load(total), code.address("w", self.memory[node][1], (run, 1)))
 
-    def write_body(self, loop: _Loop, shape: Shape, totals: dict[Node, str]) -> None:
+    def write_body(self, loop: Loop, shape: Shape, totals: dict[Node, str]) -> None:
         code, roots = self.code, [node for node, _ in loop.outputs]
-        roots += [node.args[0] if node.op == "scatter" else node for node in loop.stores]
-        own = {node for node in loop.stores if node.op != "scatter"}
-        for node in upstream(roots, lambda node: node not in own and self.is_read(node)):
-            stored = node in self.memory and node not in own
-            self.local[node] = code.load(self.element(node)) if stored else self.formula(node)
+        roots += [node.args[0] if self.pushes(node) else node for node in loop.stores]
+        own = {node for node in loop.stores if not self.pushes(node)}
+
+        def stored(node: Node) -> bool:
+            return node in self.memory and node not in own
+
+        for node in upstream(roots, lambda node: stored(node) or self.fetches(node)):
+            self.local[node] = self.read(node) if stored(node) else self.formula(node)
         for node in loop.stores:
-            if node.op == "scatter":
+            if self.pushes(node):
                 total = totals.get(node) or self.element(node, node.value)
                 code.store(code.apply("add", code.load(total), self.local[node.args[0]]), total)
             else:
@@ -166,15 +174,15 @@ class _Writer:
             self.indices[id(values)] = self.reserve("ix", len(values)), values
         return self.indices[id(values)][0]
 
-    def is_read(self, node: Node) -> bool:
-        return node in self.memory or node.static or node.op in ("time", "gather")
+    def read(self, node: Node, through: Index | None = None) -> str:
+        return self.code.load(self.element(node, through))
 
     def formula(self, node: Node) -> str:
         code = self.code
         if node.op in ("time", "literal"):
             return "%t" if node.op == "time" else code.number(node.value)
         if node.op == "gather":
-            return code.load(self.element(node.args[0], node.value))
+            return self.read(node.args[0], node.value)
         args = [self.local[arg] for arg in node.args]
         if node.op == "steps":
             if node not in self.tables:

@@ -11,7 +11,7 @@ _BURST = 50  # single events before a leap is tried again
 
 
 @routine
-def _goes_on(job: Job, run: Run) -> bool:
+def goes_on(job: Job, run: Run) -> bool:
     """Write the output that is due, and begin the next stretch if there is one."""
     if run.status == RUNNING and is_due(job.recording, run.row, run.t):
         write_row(job.recording, run.row, job.first, job.y)
@@ -26,13 +26,13 @@ def _goes_on(job: Job, run: Run) -> bool:
 @EntryPoint
 def by_events(job: Job) -> None:
     run = job.runs[0]
-    while _goes_on(job, run):
+    while goes_on(job, run):
         jump(job, run, job.budget)
 
 
 @EntryPoint
 def by_leaps(job: Job) -> None:
     run = job.runs[0]
-    while _goes_on(job, run):
+    while goes_on(job, run):
         if not leap(job, run) and run.status == RUNNING:
             jump(job, run, _BURST)

@@ -40,6 +40,17 @@ def happen(job: Job, k: int, times: float, t: float) -> None:
 
 
 @routine
+def fire(job: Job, run: Run, k: int, t: float) -> bool:
+    """One event, unless its source is empty."""
+    if job.y[job.table[k, SOURCE]] < 1.0:
+        run.status, run.culprit = OVERDRAWN, k
+        return False
+    happen(job, k, 1.0, t)
+    run.steps += 1
+    return True
+
+
+@routine
 def _choose(rates: Vector, mark: float) -> int:
     """The first event whose running sum of rates passes `mark`; no branch to mispredict."""
     chosen, running = 0, 0.0
@@ -108,12 +119,8 @@ def jump(job: Job, run: Run, most: int) -> None:
             if not t < end:
                 t = end if run.status == RUNNING else run.t
                 break
-        k = _choose(job.rates, random.random() * total)
-        if y[job.table[k, SOURCE]] < 1.0:
-            run.status, run.culprit = OVERDRAWN, k
+        if not fire(job, run, _choose(job.rates, random.random() * total), t):
             break
-        happen(job, k, 1.0, t)
         count += 1
     run.t = t
-    run.steps += count
     job.budget -= count + 1

@@ -1,7 +1,7 @@
 """Stochastic runs of a system. Run k of a seed is the same however the runs are shared out."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from endemia import limits
 from endemia.engine.course import Course
 from endemia.engine.kernels.kernel import BoundKernel, aligned
 from endemia.engine.kernels.lanes import WIDTH, Lanes
-from endemia.engine.kernels.library import once, output_kernel, rate_kernel
+from endemia.engine.kernels.library import once, output_kernel, rate_kernel, row_kernel
 from endemia.engine.recording import Recording
 from endemia.engine.solution import Outbreaks, Solution, split_outputs
-from endemia.engine.stochastic import abreast, drivers
+from endemia.engine.stochastic import abreast, drivers, network
 from endemia.engine.stochastic.checks import explain
 from endemia.engine.stochastic.control import Job, Run
 from endemia.engine.stochastic.reactions import tabulate
@@ -24,7 +24,7 @@ from endemia.expressions.graph import Array, Node, extent, upstream
 from endemia.progress import Report
 
 _SLICE = 30_000_000  # rates computed between returns to Python, where Ctrl-C is heard
-_FITS_ABREAST = 5_000  # states
+_FEW_EVENTS = 1000  # kinds, up to which computing every rate again is quicker than choosing which
 
 
 def simulate(
@@ -56,20 +56,21 @@ class _Ensemble:
         course.rounding = lambda values: _round(values, [r.random() for r in self.randoms])
         self.reactions = once(system, "reactions", lambda: tabulate(system))
         timed = once(system, "timed", lambda: _varies_smoothly(system))
-        together = method == "exact" and not timed and system.size <= _FITS_ABREAST
+        steady = method == "exact" and not timed
+        together = steady and len(self.reactions.table) <= _FEW_EVENTS
         self.width = width = WIDTH if together else 1
-        singly = drivers.by_events if method == "exact" else drivers.by_leaps
-        self.driver = abreast.advance if together else singly
         self.streams = abreast.streams(seed, range(runs.start, runs.stop + width))
         self.infections = np.zeros(count)
         self.arrival = np.full((count, extent(system.space.cells)[0] + 1), np.inf)
         self.records = np.zeros(count, Run.dtype())
         self.records["t"], self.records["window"] = clock.start, (clock.end - clock.start) / 1000
 
-        kernel = BoundKernel(rate_kernel(system, Lanes(width)), count, course.given)
+        sparse = steady and not together
+        own = row_kernel(system)[0] if sparse else rate_kernel(system, Lanes(width))
+        kernel = BoundKernel(own, count, course.given)
         output = BoundKernel(output_kernel(system, Lanes()), count, course.given)
         size, rates = system.size + 2, kernel.kernel.size
-        self.budget = _SLICE // (rates + size * width + 10 * width) + 1
+        self.budget = _SLICE // (20 if sparse else rates + size * width + 10 * width) + 1
         self.job = Job(
             kernel=kernel,
             stretch=Stretch((clock.start, clock.end)),
@@ -84,6 +85,10 @@ class _Ensemble:
             chosen=np.zeros(width, np.uint32),
             single=np.zeros(size),
         )
+        singly = drivers.by_events if method == "exact" else drivers.by_leaps
+        self.drive = partial(abreast.advance if together else singly, self.job)
+        if sparse:
+            self.drive = partial(network.advance, network.Network(self.job, row_kernel(system)[1]))
 
     @cached_property
     def randoms(self) -> list[np.random.Generator]:
@@ -110,7 +115,7 @@ class _Ensemble:
                 job.random = self.randoms[first]
             while True:
                 job.budget = self.budget
-                self.driver(job)
+                self.drive()
                 for lane in status[own].nonzero()[0]:
                     raise self._failure(first + int(lane), y[:-2, lane])
                 if now[own].min() >= until:

@@ -5,6 +5,9 @@ from scipy.linalg import expm
 from support import CASES, refusal, run, sir, write_links
 
 import endemia
+from endemia.engine.lowering.build import build_system
+from endemia.engine.stochastic.solve import simulate
+from endemia.study.model import open_study, resolve
 
 METHODS = ["exact", "tau"]
 
@@ -187,3 +190,24 @@ def test_on_a_large_network_rates_follow_sums_along_links(tmp_path):
     study = single([{"X ->": "X"}, {"-> Y": "sum_in(ring, X)"}], 1, end=40, places=names)
     study |= {"compartments": ["X", "Y"], "links": {"ring": {"file": links}}}
     assert agrees(last(study, "exact", runs=4).Y.values.ravel(), 0.5 ** np.arange(1, 40))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_new_infection_decides_what_is_counted(method):
+    """Shedding is no infection, though it comes from outside; reinfection is one."""
+    flows = [
+        {"S -> I": "S * W / 500"},
+        {"-> W": {"rate": "20 * I", "new_infection": False}},
+        {"I -> J": {"rate": "I * W / 50", "new_infection": True}},
+        {"each(I, J, W) ->": "each"},
+    ]
+    study = {"time": {"end": 30}, "compartments": ["S", "I", "J", "W"], "infected": ["I", "J", "W"]}
+    study |= {
+        "flows": flows,
+        "initial": {"S": 50, "I": 1},
+        "count": {"cases": ["S -> I", "I -> J"]},
+    }
+    solution = simulate(build_system(resolve(open_study(study))), method, 1, range(200))
+    cases = solution.values["cases"][:, -1].ravel()
+    assert cases.min() == 0 and cases.max() > 20
+    assert solution.outbreaks.infections.tolist() == cases.tolist()

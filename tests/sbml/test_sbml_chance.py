@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from sbml.peers import Model, assert_import_agrees, imported, parsed, sir
+from sbml.peers import Model, assert_import_agrees, imported, libsbml, parsed, sir
 from support import command, refusal, run, write
 
 import endemia
+from endemia.study.model import open_study, resolve
 
 pytestmark = pytest.mark.filterwarnings("ignore::endemia.EndemiaWarning")
 
@@ -103,3 +104,27 @@ def test_a_level_2_compartment_of_no_dimensions_has_none(tmp_path):
     model.model.getCompartment("town").unsetSize()
     model.model.getCompartment("town").setSpatialDimensions(0)
     assert assert_import_agrees(model.text, tmp_path).I[1] == pytest.approx(20 / np.e)
+
+
+def test_new_infection_reaches_the_flow_of_every_place(tmp_path):
+    flows = [
+        {"S -> I": {"rate": "S * W / 100", "new_infection": True}},
+        {"-> W": {"rate": "3 * I", "new_infection": False}},
+        {"each(I, W) ->": "each"},
+    ]
+    study = {"time": {"end": 9}, "compartments": ["S", "I", "W"], "infected": ["I", "W"]}
+    study |= {"flows": flows, "initial": {"S": 99, "I": 1}, "count": {"cases": "S -> I"}}
+    study["places"] = ["a", "b"]
+    model = resolve(open_study(imported(endemia.load(study).export(), tmp_path)))
+    marks = {str(flow): flow.new_infection for flow in model.flows if flow.target}
+    assert marks == {"S_a -> I_a": True, "S_b -> I_b": True, "-> W_a": False, "-> W_b": False}
+
+
+def test_a_tally_that_becomes_a_compartment_is_no_new_infection(tmp_path):
+    flows = [{"S -> I": {"rate": "S * I / 100", "new_infection": True}}]
+    study = {"time": {"end": 9}, "compartments": ["S", "I"], "infected": ["I"], "flows": flows}
+    text = endemia.load(study | {"count": {"cases": "S -> I"}, "initial": {"S": 9}}).export()
+    document = parsed(text)
+    document.getModel().getSpecies("cases").setInitialAmount(4)
+    model = resolve(open_study(imported(libsbml.writeSBMLToString(document), tmp_path)))
+    assert {str(f): f.new_infection for f in model.flows} == {"S -> I": True, "-> cases": None}

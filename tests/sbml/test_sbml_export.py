@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sbml.peers import assert_close, imported, parsed, roadrunner, run, simulate
+from support import write_links
 
 import endemia
 from endemia.study.model import open_study, resolve
@@ -157,6 +158,15 @@ PLACES = {
 @pytest.mark.parametrize("name", PLACES)
 def test_places(name, tmp_path):
     assert_both_ways(PLACES[name], tmp_path)
+
+
+@pytest.mark.parametrize("rate", ["0.05 * older", "older * N / 9000"])
+def test_commuters_who_age(rate, tmp_path):
+    older = write_links(tmp_path / "older.csv", [("0-14", "15+", 1)])
+    study = COMMUTING | {"groups": AGES, "links": COMMUTING["links"] | {"older": {"file": older}}}
+    study["move"] = [*COMMUTING["move"], {"who": ["S", "I", "R"], "migrate": rate}]
+    assert_both_ways(study, tmp_path)
+    assert "S[São Tomé to Sao Tome, 0-14 to 15+]" in (tmp_path / "model.xml").read_text("utf-8")
 
 
 @pytest.mark.parametrize("options", [{}, {"between": "linear", "repeat": 21}])

@@ -42,7 +42,9 @@ def tabulate(system: System) -> Reactions:
     def gains(channel: Channel) -> list[Integers | int]:
         source, target = (end and end.stock.name for end in (channel.source, channel.target))
         ends = [channel.target, *channel.counts]
-        new = [outside + 1] if target in infected and source not in infected else []
+        stated = None if channel.flow is None else system.model.flows[channel.flow].new_infection
+        is_new = target in infected and (source not in infected if stated is None else stated)
+        new = [outside + 1] if is_new else []
         return [*(end.positions(channel.domain) if end else outside for end in ends), *new]
 
     rows = [gains(channel) for channel in system.channels]

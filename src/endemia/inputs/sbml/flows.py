@@ -58,7 +58,10 @@ def _marked(step: _Step, counts: Container[Formula | None], quantities: Quantiti
     elif reaction.getReversible() and _may_be_net(step.rate):
         reason = f"{name} is reversible, and may give only its net rate"
     reason, infection = hint(reaction, "ode_only") or reason, hint(reaction, "new_infection")
-    return [replace(flow, new_infection=infection, ode_only=reason) for flow in flows]
+    return [
+        replace(flow, new_infection="" if flow.beside else infection, ode_only=reason)
+        for flow in flows
+    ]
 
 
 def _same(a: Formula, b: Formula) -> bool:

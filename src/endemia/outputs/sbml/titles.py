@@ -100,18 +100,16 @@ def cell_names(
     system: System, name: str, domain: Domain, links: Pattern | None = None
 ) -> list[str]:
     """`name` for each element of a domain: S, S[Beira, adults], S[Beira to Tete]."""
+    # Commuters who change group are on two kinds of link at once.
+    patterns = [*filter(None, [links, *(stock.away for stock in system.stocks)])]
     sides: list[list[str | None]] = []
     for axis, roster in zip(domain, (system.space.places, system.space.groups), strict=True):
         if axis is None or roster is None:
             sides.append([None])
-        elif links and links.roster is roster:
-            names, ends = (
-                roster.names,
-                zip(links.origin.values, links.destination.values, strict=True),
-            )
-            sides.append(
-                [f"{names[origin]} to {names[destination]}" for origin, destination in ends]
-            )
+        elif along := next((p for p in patterns if p.origin.source is axis), None):
+            names = roster.names
+            ends = zip(along.origin.values, along.destination.values, strict=True)
+            sides.append([f"{names[origin]} to {names[end]}" for origin, end in ends])
         else:
             sides.append(list(roster.names))
     cells = [", ".join(filter(None, (row, column))) for row in sides[0] for column in sides[1]]

@@ -67,6 +67,15 @@ def test_movement_keeps_everyone(study, scheme):
     assert found.S.sel(place="Campo")[-1] > 5e5
 
 
+@pytest.mark.parametrize("scheme", [{}, {"scheme": "galerkin", "step": 0.05}])
+def test_a_tiny_region_empties_without_ringing(study, scheme):
+    """On the edge of a half plane, a point source of mass M leaves a density of M / (2 pi D t)."""
+    study["map"] |= scheme
+    study |= {"initial": {"S": 'at("Porto") * pop / area'}, "time": {"end": 4}}
+    found = run(study | {"move": [{"who": "S", "diffuse": 20}]}).S.sel(place="Porto")[-1]
+    assert found == pytest.approx(5e4 * area(PORT) / (2 * np.pi * 20 * 4), rel=0.1)
+
+
 def test_a_varied_parameter_keeps_the_totals(study):
     system = build_system(resolve(open_study(study)), varied=["share"])
     assert solve_map(system, {"share": 3}).values["S"][0, 0, :, 0] == pytest.approx(9 * PEOPLE)
@@ -114,6 +123,16 @@ def test_tables_tell_namesakes_apart(namesakes, names):
     drawn = study | {"places": {"rows": study["places"], "shapes": namesakes}}
     geometry = geometry_of(build_system(resolve(open_study(drawn))))
     assert list(np.argsort(geometry.points[:, 0])) == [1, 2, 0] and len(geometry.areas) == 3
+
+
+@pytest.mark.parametrize("name", [["state", "district"], ["code", "name"]])
+def test_a_national_table_with_split_names_serves_a_map(namesakes, name, tmp_path):
+    rows = "02,01,0201,Ana,3\n09,01,0901,Ana,7\n01,02,0102,Rio,2\n01,01,0101,Ana,1\n"
+    table = write(tmp_path / "all.csv", f"state,district,code,name,n\n{rows}")
+    study = {"time": {"end": 1}, "compartments": ["S"], "initial": {"S": "n"}}
+    study["places"] = {"file": table, "name": name, "keep": {"state": ["01", "02"]}}
+    found = run(study | {"map": {"outline": namesakes, "nodes": 100}}).S[0]
+    assert (found / found[0]).values == pytest.approx([1, 2, 3], rel=1e-6)
 
 
 def test_a_shared_name_alone_matches_neither(namesakes):

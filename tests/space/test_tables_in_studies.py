@@ -72,8 +72,8 @@ def test_keep_on_a_map(tmp_path):
         {"file": "p.csv", "keep": {"state": "S"}},
         {"outline": "m.geojson", "nodes": 50},
     )
-    found = run(study("pop / area", places=places, map=outline))
-    assert found["X"].isel(time=0).sum() == pytest.approx(400)
+    area = run(study(map=outline))["X"][0].item()
+    assert run(study("pop", places=places, map=outline))["X"][0].item() == pytest.approx(400 * area)
 
 
 def test_tally_of_places(tmp_path):

@@ -57,7 +57,8 @@ def warn_of_losses(
     if (affected := np.flatnonzero(lost_areas > 0.01 * shapely.area(outline.regions))).size:
         message = (
             f"islands of {listed([outline.names[k] for k in affected])} are too small for the "
-            f"mesh; their {lost_areas[affected].sum():.3g} km² are added to the nearest land"
+            f"mesh; their {lost_areas[affected].sum():.3g} km², and all who live there, are "
+            "added to the nearest land"
         )
         warn("geometry", message, where, FINER)
     lakes = [shapely.Polygon(ring) for island in islands for ring in island.interiors]

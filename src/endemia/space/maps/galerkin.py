@@ -25,12 +25,11 @@ def _outflow(u: Any, test: Any, given: Any) -> Any:
     return dot(given.drift, given.n) * u * test
 
 
-def _with_row_sums(matrix: sparse.csr_array, sums: np.ndarray) -> sparse.csr_array:
-    """Scale rows and columns alike, which keeps it positive definite (Sinkhorn and Knopp, 1967)."""
-    scale = np.ones(len(sums))
-    for _ in range(200):
-        scale = np.sqrt(scale * sums / (matrix @ scale))
-    return sparse.csr_array(sparse.diags_array(scale) @ matrix @ sparse.diags_array(scale))
+def _coupled(matrix: sparse.csr_array, shares: np.ndarray, sums: np.ndarray) -> sparse.csr_array:
+    """Scale what joins two nodes by the smaller share; the diagonal makes up the columns' sums."""
+    links = sparse.coo_array(matrix, copy=True)
+    links.data *= np.minimum(shares[links.row], shares[links.col]) * (links.row != links.col)
+    return sparse.csr_array(links + sparse.diags_array(sums - links.sum(axis=0)))
 
 
 def galerkin_matrices(
@@ -46,7 +45,8 @@ def galerkin_matrices(
         grid = skfem.MeshTri(mesh.points.T.copy(), mesh.triangles.T.copy())
         cells = skfem.Basis(grid, skfem.ElementTriP1())
         matrix = sparse.csr_array(mass.assemble(cells))
-        matrix = _with_row_sums(matrix, mesh.areas) if len(mesh.regions) > 1 else matrix
+        if len(mesh.regions) > 1:  # it stays diagonally dominant, and so positive definite
+            matrix = _coupled(matrix, mesh.areas / matrix.sum(axis=0), mesh.areas)
         _bases[mesh] = cells, cells.boundary(intorder=3), matrix
     cells, rim, consistent_mass = _bases[mesh]
 
@@ -57,4 +57,8 @@ def galerkin_matrices(
     stiffness = _inside.assemble(cells, diffusion=by_triangle, drift=drift_on(cells))
     if boundary == "open":
         stiffness += _outflow.assemble(rim, drift=drift_on(rim))
-    return consistent_mass.copy(), sparse.csr_array(stiffness)
+    stiffness = sparse.csr_array(stiffness)
+    if mesh.areas.min() < mesh.least_area:  # on such nodes Crank-Nicolson would ring for ever
+        shares = np.minimum(mesh.areas / mesh.least_area, 1)
+        stiffness = _coupled(stiffness, shares, stiffness.sum(axis=0))
+    return consistent_mass.copy(), stiffness

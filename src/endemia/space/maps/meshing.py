@@ -150,8 +150,8 @@ def _eased(
     tiny = [outline.names[k] for k in outline.seats[0] if outline.regions[k].area < least]
     if tiny:
         message = (
-            f"the mesh is too coarse for {listed(tiny)}: area and people are kept, but `diffuse` "
-            "and `drift` carry them in and out too slowly"
+            f"the mesh is too coarse for {listed(tiny)}: area and people are kept, but not how "
+            "fast `diffuse` and `drift` carry them in and out"
         )
         warn("geometry", message, where, FINER)
     room = areas[edges.ends].min(axis=1) / least
@@ -178,9 +178,10 @@ def _finish(
     cells = np.bincount(edges.ends.ravel(), np.repeat(edges.weights * lengths**2 / 4, 2))
     spacing = float(np.median(lengths[edges.weights > ROUND_OFF]))
     region_of, areas = assign_nodes(outline, points, triangles, cells, spacing, where)
+    least_area = 0.0
     if lattice and len(outline.names) > 1:
-        spacing = lattice
-        edges = _eased(outline, edges, areas, _LIGHTEST * spacing**2, where)
+        spacing, least_area = lattice, _LIGHTEST * lattice**2
+        edges = _eased(outline, edges, areas, least_area, where)
     rings = (shapely.get_rings(shapely.get_parts(region)) for region in outline.regions)
     return Mesh(
         points=points,
@@ -196,4 +197,5 @@ def _finish(
         spacing=spacing,
         borders=tuple([shapely.get_coordinates(ring) for ring in region] for region in rings),
         outline=outline.land,
+        least_area=least_area,
     )

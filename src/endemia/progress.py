@@ -13,7 +13,7 @@ class Watcher:
         yield lambda share: None
 
     def note(self, text: str) -> None:
-        """Something that explains a wait."""
+        """Something that explains a wait, or is worth knowing before it."""
 
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)

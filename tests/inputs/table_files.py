@@ -6,12 +6,18 @@ import pytest
 
 from endemia.errors import EndemiaError
 from endemia.inputs.tables import TableOptions, read_table
+from endemia.outputs.receipts import sentences
 
 
 def read(folder, content, **options):
     path = folder / "table.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return read_table(path, TableOptions(**options))
+
+
+def notes(table):
+    """What its receipt says beside the rows used and their sums."""
+    return sentences(table.receipt)[1 + bool(table.receipt.sums) :]
 
 
 def refusal(function, *arguments, **options):

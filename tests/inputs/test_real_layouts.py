@@ -5,7 +5,7 @@ import io
 import zipfile
 
 import pytest
-from inputs.table_files import read, refusal, workbook
+from inputs.table_files import notes, read, refusal, workbook
 
 from endemia.errors import EndemiaWarning
 from endemia.inputs import archives
@@ -43,7 +43,7 @@ def test_packed_tables(tmp_path):
     bank = {"Metadata_Country.csv": "a,b\nx,1", "API.csv": TOWNS, "__MACOSX/._API.csv": "\0"}
     for content in (gzip.compress(TOWNS.encode()), packed({"a/b.csv": TOWNS}), packed(bank)):
         assert read(tmp_path, content).to_csv() == TOWNS
-    assert "API.csv" in read(tmp_path, packed(bank)).notes[0]
+    assert "API.csv" in " ".join(notes(read(tmp_path, packed(bank))))
     assert read(tmp_path, packed(bank), sheet="metadata_country").columns == ("a", "b")
     book = packed({"book.xlsx": workbook("xlsx", [["a", "b"], ["x", 1]]), "notes.pdf": ""})
     assert read(tmp_path, book, sheet=1).to_csv() == "a,b\nx,1\n"
@@ -66,7 +66,7 @@ def test_archives_that_are_refused(tmp_path, monkeypatch):
 def test_footnote_marks(tmp_path, cell):
     table = read(tmp_path, f"name;2023 (1)\nA;7\nB;{cell}\n")
     assert table.numbers("2023 (1)").tolist() == [7, 12345]
-    assert table.notes == ("Footnote marks beside numbers are dropped (lines 3).",)
+    assert notes(table) == ["Footnote marks beside numbers are dropped (lines 3)."]
 
 
 def test_a_footnoted_number_keeps_its_thousands_mark(tmp_path):

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from inputs.table_files import read
+from inputs.table_files import notes, read
 from numpy.testing import assert_array_equal
 
 from endemia.errors import EndemiaWarning
@@ -27,7 +27,7 @@ OUTSIDE = Path(__file__).parents[3] / "shared" / "outside"
 def test_total_rows_are_left_out(tmp_path, body):
     table = read(tmp_path, "name;x;y\n" + body)
     assert table.to_csv() == "name,x,y\nA,1,2\nB,3,4\nC,5,6\n"
-    assert "totals" in table.notes[-1]
+    assert any("totals" in note for note in notes(table))
 
 
 def test_totals_within_a_long_table(tmp_path):
@@ -114,7 +114,7 @@ def test_a_total_under_any_label_is_left_out(tmp_path, body):
     with pytest.warns(EndemiaWarning, match="'Land'.* is left out"):
         table = read(tmp_path, "name,pop\n" + body)
     assert table.text("name") == ("AA", "BB", "CC", "DD", "EE")
-    assert table.receipt.sums == {"pop": 10120586}
+    assert table.use("pop").sum() == 10120586
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_totals_in_other_layouts(tmp_path, content, total):
 def test_a_doubtful_total_stays_with_a_warning(tmp_path, body):
     with pytest.warns(EndemiaWarning, match="may be the sum"):
         table = read(tmp_path, "name,pop\n" + body)
-    assert len(table) == body.count("\n") and "may be totals" in table.notes[0]
+    assert len(table) == body.count("\n") and "may be totals" in notes(table)[0]
 
 
 @pytest.mark.parametrize(
@@ -212,4 +212,4 @@ def test_the_states_of_a_real_workbook_add_up_to_the_country():
         states = read_table(path, TableOptions(sheet=1))
     towns = read_table(path, TableOptions(sheet=2))
     assert (len(states), len(towns)) == (27, 5570)
-    assert states.receipt.sums == towns.receipt.sums == {"POPULAÇÃO ESTIMADA": 212583750}
+    assert [table.use("POPULAÇÃO ESTIMADA").sum() for table in (states, towns)] == [212583750] * 2

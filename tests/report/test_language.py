@@ -14,16 +14,29 @@ from endemia.inputs.dates import Calendar
 from endemia.outputs.language import Language, catalogue
 
 
+def calls_in(package):
+    trees = [ast.parse(path.read_text("utf-8")) for path in files(package).rglob("*.py")]
+    return [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call)]
+
+
+def on_receipts():
+    """The sentences of `remark(sentence)` and `leave_out(rows, why)`."""
+    for call in calls_in("endemia"):
+        position = {"remark": 0, "leave_out": 1}.get(getattr(call.func, "attr", ""))
+        if position is not None and ast.unparse(text := call.args[position]) != "why":
+            assert isinstance(text, ast.Constant), f"{ast.unparse(call)} cannot be translated"
+            yield text.value
+
+
 @pytest.fixture(scope="module")
 def english():
-    outputs = files("endemia.outputs")
-    trees = [ast.parse(path.read_text("utf-8")) for path in outputs.rglob("*.py")]
-    calls = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    outputs, calls = files("endemia.outputs"), calls_in("endemia.outputs")
     said = [c.args[0] for c in calls if ast.unparse(c.func) in ("say", "self.say", "phrase")]
     template = (outputs / "report" / "assets" / "page.html").read_text("utf-8")
     return {
         *(text.value for text in said if isinstance(text, ast.Constant)),
         *(text for _, text in re.findall(r"""say\((["'])(.*?)\1\)""", template)),
+        *on_receipts(),
         *WARNINGS.values(),
         *of_analysis.SENTENCES.values(),
         *of_fit.SENTENCES.values(),

@@ -128,7 +128,7 @@ def test_matrices_without_labels(tmp_path, names, content, assumed):
     write(tmp_path / "c.csv", content)
     with warnings.catch_warnings(record=True, action="always") as said, collect_receipts() as found:
         assert ends("0", "sum_out(c, 1)", groups=names, links={"c": {"file": "c.csv"}}) == [6, 4]
-    assert bool(said) == any("is assumed" in note for note in found[0].notes()) == assumed
+    assert bool(said) == ("is assumed" in str(found[0].readings)) == assumed
 
 
 @pytest.mark.parametrize(
@@ -144,3 +144,17 @@ def test_matrices_without_labels(tmp_path, names, content, assumed):
 def test_unlabelled_matrices_that_are_refused(tmp_path, content, keys, hint):
     write(tmp_path / "c.csv", content)
     assert hint in str(refusal(study("0", "sum_out(c, 1)", links={"c": {"file": "c.csv"}}, **keys)))
+
+
+def test_the_ends_of_links_may_be_named_and_split(tmp_path):
+    write(tmp_path / "p.csv", "state,county\n01,001\n36,061\n")
+    write(tmp_path / "l.csv", "n,s2,c2,s1,c1\n5,36,061,01,001\n7,01,001,36,061\n")
+    places = {"file": "p.csv", "name": ["state", "county"]}
+    link = {"file": "l.csv", "origin": ["s1", "c1"], "destination": ["s2", "c2"]}
+    assert ends("sum_out(c, 1)", places=places, links={"c": link}) == [5, 7]
+    assert ends("sum_out(c, 1)", places=places, links={"c": link | {"tally": "k"}}) == [1, 1]
+    for faulty in ({"destination": ["s1", "c1"]}, {"destination": "c2"}, {"column": "s1"}):
+        assert (
+            refusal(study("sum_out(c, 1)", places=places, links={"c": link | faulty})).code
+            == "link"
+        )

@@ -5,14 +5,16 @@ from pathlib import Path
 from endemia import limits
 from endemia.api import options
 from endemia.api.running import Files, distinct
-from endemia.api.scenarios import Scenarios, Values
+from endemia.api.scenarios import Scenarios, Values, show_receipts
 from endemia.errors import collect_warnings, warn
 from endemia.experiments.fit.estimation import Settings, estimate, pose
 from endemia.experiments.fit.findings import Fit
+from endemia.inputs.receipts import collect_receipts
 from endemia.outputs.fit_files import write_fit
 from endemia.outputs.fitted_study import write_fitted_study
 from endemia.outputs.folder import publishing
-from endemia.study.model import resolve
+from endemia.study.model import Model, resolve
+from endemia.study.provenance import receipts_of, with_receipts
 
 
 def fit(
@@ -23,15 +25,17 @@ def fit(
     posterior: bool,
     seed: int,
     files: Files,
-) -> Fit:
+) -> tuple[Fit, Model]:
+    """The findings, and the model that has the receipts of the data."""
     options.check_counts(starts=starts)
     limits.MEMBERS.check(1000 * (starts or 1), None, "Each start takes some 1,000 runs.")
     settings = Settings(starts, posterior, options.settle_seed(seed))
     folder: Path | None = options.output_folder(files.out, "fit")
     system = study.system(scenario, values)
-    with collect_warnings() as of_input:
+    with collect_warnings() as of_input, collect_receipts() as read:
         likelihood = pose(system)
-    model = likelihood.system.model
+    model = with_receipts(likelihood.system.model, [*receipts_of(system.model), *read])
+    show_receipts([model])
     told = distinct([*study.warnings([scenario], values), *of_input])
     found = estimate(likelihood, settings, str(model.file.title or study.name), of_input)
     for caution in found.warnings:
@@ -46,4 +50,4 @@ def fit(
                 from endemia.api.reporting import write_fit_documents
 
                 write_fit_documents(found, model, draft, files.report, files.lang, files.figures)
-    return found
+    return found, model

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from endemia import progress
 from endemia.api import options
-from endemia.api.scenarios import Chosen, Scenarios, Values
+from endemia.api.scenarios import Chosen, Scenarios, Values, show_receipts
 from endemia.engine.ode.solve import solve
 from endemia.engine.solution import Solution, check_output_size
 from endemia.engine.system import System
@@ -69,6 +69,7 @@ def run(
     method = replace(
         method, seed=None if method.name == "ode" else options.settle_seed(method.seed)
     )
+    show_receipts(system.model for system in systems.values())
     with collect_warnings() as told:
         for system in systems.values():
             _check(system, method, len(systems))

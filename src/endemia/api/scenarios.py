@@ -1,18 +1,21 @@
 """A study's scenarios, lowered when they are first needed."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from endemia import progress
 from endemia.engine.course import Course
 from endemia.engine.lowering.build import build_system
 from endemia.engine.system import System
 from endemia.engine.timetable import timetable, warn_of_missed_events
 from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings
+from endemia.inputs.receipts import collect_receipts
+from endemia.outputs.receipts import receipts_text
 from endemia.space.layout import Space, build_space
-from endemia.study.model import BASE, open_study, resolve, scenario_names, warn_of_unused
-from endemia.study.provenance import data_hashes
+from endemia.study.model import BASE, Model, open_study, resolve, scenario_names, warn_of_unused
+from endemia.study.provenance import data_hashes, keep_receipts
 
 Values = Mapping[str, Any]
 Chosen = str | Sequence[str] | None
@@ -53,7 +56,7 @@ class Scenarios:
             raise EndemiaError("option", "this takes one scenario at a time")
         key = repr((scenario, dict(values or {})))
         if key not in self._systems:
-            with collect_warnings() as told:
+            with collect_warnings() as told, collect_receipts() as read:
                 model = resolve(self.layers, scenario, values)
                 # A scenario that leaves these keys alone holds the very same objects.
                 own = (model.layers.document.get(key) for key in _SPATIAL)
@@ -66,10 +69,18 @@ class Scenarios:
                 system = build_system(model, space=space)
                 _try_out(system)
                 data_hashes(model)
+            tables = [roster.table for roster in space.rosters if roster.table]
+            keep_receipts(model, [*(t.receipt for t in tables if t.receipt.file), *read])
             if len(self._systems) >= _KEPT:
                 del self._systems[next(iter(self._systems))]
             self._systems[key] = system, [*of_space, *told]
         return self._systems[key]
+
+
+def show_receipts(models: Iterable[Model]) -> None:
+    """Before the work begins, so that a misread table costs no wait."""
+    if text := receipts_text(models):
+        progress.note(f"{text}\n")
 
 
 def _try_out(system: System) -> None:

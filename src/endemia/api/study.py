@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from endemia.api import options
-from endemia.api.scenarios import Scenarios
-from endemia.outputs.equations import describe
+from endemia.api.checking import check, check_text
+from endemia.api.scenarios import Scenarios, show_receipts
+from endemia.inputs.options import TableOptions
 
 if TYPE_CHECKING:
     import xarray
@@ -51,13 +52,9 @@ class Study:
         return study_latex(self._scenarios.system().model)
 
     def check(self, *, scenario: str = "base", set: Mapping[str, Any] | None = None) -> str:
-        """Validate a scenario, and return its equations and size."""
+        """Validate a scenario, and return its equations, its size and its tables' receipts."""
         system = self._scenarios.system(scenario, set)
-        if system.model.file.fit:
-            from endemia.experiments.fit.checking import check_fit
-
-            check_fit(system)
-        return describe(system)
+        return check_text([system], [check(system)])
 
     def run(
         self,
@@ -102,6 +99,7 @@ class Study:
         from endemia.analysis import analyze
 
         system = self._scenarios.system(scenario, set)
+        show_receipts([system.model])
         return analyze(
             system,
             parameters=parameters,
@@ -114,6 +112,9 @@ class Study:
         grid: Mapping[str, Any] | None = None,
         *,
         table: str | Path | Mapping[str, Any] | None = None,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        keep: Mapping[str, Any] | None = None,
         draws: int | None = None,
         design: str = "lhs",
         vary: Sequence[str] | Mapping[str, tuple[float, float] | None] | None = None,
@@ -129,13 +130,15 @@ class Study:
         """One run per point of `grid`, per row of `table`, or per draw from the ranges in `vary`.
 
         Gives trajectories, or just `outcomes` such as "peak:I", "peak_time:I", "final:R", "R0".
+        `sheet`, `decimal` and `keep` say how to read a `table` that is a file.
         """
         from endemia.api.sweeping import Experiment
         from endemia.experiments.batches import Workers
 
         workers = Workers(threads, cluster)
         job = Experiment(self._scenarios, scenario, set, vary, outcomes, seed, rtol, workers, out)
-        return job.sweep(job.sets(grid, table, draws, design))[1].dataset()
+        reading = TableOptions(sheet=sheet, decimal=decimal, keep=keep)
+        return job.sweep(grid, table, reading, draws, design)[1].dataset()
 
     def sensitivity(
         self,
@@ -178,10 +181,12 @@ class Study:
         from endemia.api.running import Files
 
         files = Files(out, report, lang, figures)
-        return fit(self._scenarios, scenario, set, starts, posterior, seed, files)
+        return fit(self._scenarios, scenario, set, starts, posterior, seed, files)[0]
 
     def export(self, *, scenario: str = "base", set: Mapping[str, Any] | None = None) -> str:
         """The study as an SBML document."""
         from endemia.outputs.sbml import export_sbml
 
-        return export_sbml(self._scenarios.system(scenario, set))
+        system = self._scenarios.system(scenario, set)
+        show_receipts([system.model])
+        return export_sbml(system)

@@ -7,19 +7,22 @@ from typing import Any
 
 from endemia.api import options
 from endemia.api.running import distinct
-from endemia.api.scenarios import Scenarios, Values
+from endemia.api.scenarios import Scenarios, Values, show_receipts
 from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings
 from endemia.experiments import designs
 from endemia.experiments.batches import Workers
 from endemia.experiments.outcomes import read_outcomes, usual_outcomes
 from endemia.experiments.sensitivity import Sensitivity, sensitivity
 from endemia.experiments.sweep import Sweep, sweep
+from endemia.inputs.options import TableOptions
+from endemia.inputs.receipts import collect_receipts
 from endemia.outputs.arrays import Arrays
 from endemia.outputs.csv_files import write_arrays
 from endemia.outputs.dataset import sensitivity_arrays, sweep_arrays
 from endemia.outputs.folder import publishing
 from endemia.outputs.record import scenario_record, write_record
 from endemia.study.model import Model
+from endemia.study.provenance import receipts_of, with_receipts
 
 
 @dataclass(frozen=True)
@@ -47,24 +50,47 @@ class Experiment:
     def title(self) -> str:
         return str(self.model.file.title or self.study.name)
 
-    def sets(
-        self, grid: Mapping[str, Any] | None, table: Any, draws: int | None, design: str
+    def _sets(
+        self,
+        grid: Mapping[str, Any] | None,
+        table: Any,
+        reading: TableOptions,
+        draws: int | None,
+        design: str,
     ) -> designs.Sets:
         options.check_counts(draws=draws)
         if bool(grid) + (table is not None) + bool(draws) != 1 or (self.vary and not draws):
             remedy = "Give a grid, or a table of sets, or a number of draws (with what to vary)."
             raise EndemiaError("option", "a sweep needs exactly one design", None, remedy)
+        if reading != TableOptions() and not isinstance(table, str | Path):
+            raise EndemiaError("option", "sheet, decimal and keep are for a table in a file")
         if draws:
             return designs.draw(designs.ranges_of(self.model, self.vary), draws, design, self.seed)
-        return designs.from_grid(grid) if grid else designs.from_table(table)
+        if grid:
+            return designs.from_grid(grid)
+        system = self.study.system(self.scenario, self.values)
+        columns = [column for roster in system.space.rosters for column in roster.columns]
+        known = [*self.model.file.parameters, *self.model.compartments, *columns]
+        return designs.from_table(table, reading, known)
 
-    def sweep(self, sets: designs.Sets) -> tuple[Sweep, Arrays]:
+    def sweep(
+        self,
+        grid: Mapping[str, Any] | None,
+        table: Any,
+        reading: TableOptions,
+        draws: int | None,
+        design: str,
+    ) -> tuple[Sweep, Arrays]:
         options.output_folder(self.out, "sweep")
         system = self.study.system(self.scenario, self.values)
         with collect_warnings() as told:
+            with collect_receipts() as read:
+                sets = self._sets(grid, table, reading, draws, design)
+            model = with_receipts(system.model, [*receipts_of(system.model), *read])
+            show_receipts([model])
             found = sweep(system, sets, read_outcomes(self.outcomes or ()), self.rtol, self.workers)
         arrays = sweep_arrays(found, self.title)
-        self._write("sweep", arrays, told, {})
+        self._write("sweep", model, arrays, told, {})
         return found, arrays
 
     def sensitivity(self, samples: int, lang: str) -> tuple[Sensitivity, Arrays]:
@@ -74,17 +100,21 @@ class Experiment:
         system = self.study.system(self.scenario, self.values)
         ranges = designs.ranges_of(self.model, self.vary)
         outcomes = read_outcomes(self.outcomes or usual_outcomes(self.model))
+        show_receipts([self.model])
         with collect_warnings() as told:
             found = sensitivity(
                 system, ranges, outcomes, samples, self.seed, self.rtol, self.workers
             )
         arrays = sensitivity_arrays(found, self.title)
-        self._write("sensitivity", arrays, told, {"ranges": ranges, "samples": samples}, lang)
+        self._write(
+            "sensitivity", self.model, arrays, told, {"ranges": ranges, "samples": samples}, lang
+        )
         return found, arrays
 
     def _write(
         self,
         verb: str,
+        model: Model,
         arrays: Arrays,
         told: Sequence[EndemiaWarning],
         facts: Mapping[str, Any],
@@ -93,7 +123,7 @@ class Experiment:
         if self.out is None:
             return
         warnings = distinct([*self.study.warnings([self.scenario], self.values), *told])
-        scenarios = {self.scenario: scenario_record(self.model)}
+        scenarios = {self.scenario: scenario_record(model)}
         facts = {"seed": self.seed, "rtol": self.rtol, **facts, "scenarios": scenarios}
         with publishing(Path(self.out), verb) as draft:
             write_arrays(arrays, draft / f"{verb}.csv")

@@ -30,6 +30,11 @@ Rtol = Annotated[float | None, Option(help="Relative tolerance; 1e-6, or 1e-3 on
 Seed = Annotated[int, Option(help="The seed of the random numbers.")]
 Threads = Annotated[int | None, Option(help="How many threads; by default one per core.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Sheet = Annotated[str | None, Option(help="The table's sheet, or its file in an archive.")]
+Decimal = Annotated[str | None, Option(metavar="point|comma", help="The table's decimal mark.")]
+Keep = Annotated[
+    list[str] | None, Option(metavar="COLUMN=VALUE", help="Only these rows; repeatable.")
+]
 
 
 def assignments(texts: list[str] | None, flag: str = "--set", bare: bool = False) -> dict[str, str]:
@@ -43,6 +48,15 @@ def assignments(texts: list[str] | None, flag: str = "--set", bare: bool = False
             raise EndemiaError("option", f"{flag} names {name} twice", None, "Keep one.")
         pairs[name] = value
     return pairs
+
+
+def kept(texts: list[str] | None) -> dict[str, list[str]] | None:
+    """The values of --keep, by column."""
+    values: dict[str, list[str]] = {}
+    for text in texts or ():
+        [(column, value)] = assignments([text], "--keep").items()
+        values.setdefault(column, []).append(value)
+    return values or None
 
 
 def spare_inputs(out: Path | None, inputs: Iterable[Path]) -> None:

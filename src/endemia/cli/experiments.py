@@ -8,12 +8,13 @@ from typer import Option
 
 from endemia import limits
 from endemia.api.scenarios import Scenarios
-from endemia.api.study import Study
 from endemia.cli import arguments as a
-from endemia.cli.terminal import emit_json, tell
+from endemia.cli.terminal import emit_scenarios, tell
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.parser import parse
+from endemia.inputs.options import TableOptions
 from endemia.outputs.folder import published
+from endemia.outputs.receipts import receipts_record
 from endemia.study.clock import number
 
 Vary = Annotated[
@@ -57,6 +58,9 @@ def sweep(
         Option(metavar="NAME=VALUES", help="0.1,0.2,0.5 or LOW:HIGH:COUNT; repeatable."),
     ] = None,
     table: Annotated[Path | None, Option(metavar="FILE", help="A row per parameter set.")] = None,
+    sheet: a.Sheet = None,
+    decimal: a.Decimal = None,
+    keep: a.Keep = None,
     draws: Annotated[int | None, Option(help="How many sets to draw from the ranges.")] = None,
     design: Annotated[str, Option(metavar="lhs|sobol", help="How to draw them.")] = "lhs",
     vary: Vary = None,
@@ -76,11 +80,12 @@ def sweep(
 
     scenarios, values, workers = Scenarios(study), a.assignments(set_), Workers(threads, cluster)
     axes = {name: _grid(name, text) for name, text in a.assignments(grid, "--grid").items()}
+    reading = TableOptions(sheet=sheet, decimal=decimal, keep=a.kept(keep))
     for name, folder in a.each_scenario(scenarios, scenario, out):
         job = Experiment(
             scenarios, name, values, _ranges(vary), outcome, seed, rtol, workers, folder
         )
-        print(sweep_summary(job.sweep(job.sets(axes, table, draws, design))[0]), flush=True)
+        print(sweep_summary(job.sweep(axes, table, reading, draws, design)[0]), flush=True)
         tell(f"\nThe results of {name} are in {published(folder) / 'sweep.csv'}")
 
 
@@ -129,24 +134,17 @@ def fit(
     figures: a.Figures = None,
 ) -> None:
     """Fit a study to the data that its `fit` section names."""
+    from endemia.api import fitting
+    from endemia.api.running import Files
     from endemia.outputs.fit_text import fit_text
 
-    scenarios, found = Scenarios(study), {}
+    scenarios, values, records = Scenarios(study), a.assignments(set_), {}
     for name, folder in a.each_scenario(scenarios, scenario, out):
-        found[name] = Study(scenarios).fit(
-            scenario=name,
-            set=a.assignments(set_),
-            starts=starts,
-            posterior=posterior,
-            seed=seed,
-            out=None if json and not out else folder,
-            report=report,
-            lang=lang,
-            figures=figures,
-        )
+        files = Files(None if json and not out else folder, report, lang, figures)
+        found, model = fitting.fit(scenarios, name, values, starts, posterior, seed, files)
+        records[name] = found.to_dict() | {"tables": receipts_record(model)}
         if not json:
-            print(fit_text(found[name]), flush=True)
+            print(fit_text(found), flush=True)
             tell(f"\nThe results of {name} are in {published(folder)}")
     if json:
-        by_scenario = {name: result.to_dict() for name, result in found.items()}
-        emit_json(by_scenario if len(found) > 1 else next(iter(by_scenario.values())))
+        emit_scenarios(records)

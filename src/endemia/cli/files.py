@@ -9,6 +9,7 @@ from endemia.api import bundled, functions
 from endemia.cli import arguments as a
 from endemia.cli.terminal import emit, emit_json, tell
 from endemia.inputs.tables import TableOptions, read_table
+from endemia.outputs.receipts import sentences
 from endemia.study.editors import json_schema
 
 
@@ -31,24 +32,18 @@ def new(
 
 def table(
     file: Annotated[Path, Argument(help="CSV, TSV, xlsx, xls or ods.")],
-    sheet: Annotated[str | None, Option(help="A workbook's sheet.")] = None,
+    sheet: a.Sheet = None,
     encoding: Annotated[str | None, Option(help="Such as utf-8 or windows-1252.")] = None,
     separator: Annotated[str | None, Option(help="The character between cells.")] = None,
-    decimal: Annotated[str | None, Option(metavar="point|comma")] = None,
+    decimal: a.Decimal = None,
     dates: Annotated[str | None, Option(metavar="day-first|month-first")] = None,
     weeks: Annotated[str | None, Option(metavar="sunday|iso")] = None,
     year: Annotated[int | None, Option(help="Of weeks or months that name none.")] = None,
-    keep: Annotated[
-        list[str] | None, Option(metavar="COLUMN=VALUE", help="Only these rows; repeatable.")
-    ] = None,
+    keep: a.Keep = None,
     out: a.OutFile = None,
 ) -> None:
-    """Print a table as Endemia reads it, as clean CSV."""
+    """Print a table as Endemia reads it, as clean CSV, and its receipt."""
     a.spare_inputs(out, [file])
-    kept: dict[str, list[str]] = {}
-    for text in keep or ():
-        [(column, value)] = a.assignments([text], "--keep").items()
-        kept.setdefault(column, []).append(value)
     options = TableOptions(
         sheet=sheet,
         encoding=encoding,
@@ -57,12 +52,11 @@ def table(
         dates=dates,
         weeks=weeks,
         year=year,
-        keep=kept or None,
+        keep=a.kept(keep),
     )
     found = read_table(file, options)
     emit(found.to_csv(), out)
-    for note in found.notes:
-        tell(note)
+    tell("\n".join(sentences(found.receipt)))
 
 
 def import_(file: Annotated[Path, Argument(help="An SBML file.")], out: a.OutFile = None) -> None:

@@ -4,23 +4,32 @@ from typing import Annotated
 
 from typer import Option
 
+from endemia.api import checking
 from endemia.api.scenarios import Scenarios
 from endemia.api.study import Study
 from endemia.cli import arguments as a
-from endemia.cli.terminal import emit, emit_json, tell
+from endemia.cli.terminal import emit, emit_scenarios, tell
 from endemia.errors import EndemiaError
 from endemia.outputs.folder import published
+from endemia.outputs.receipts import receipts_record
+from endemia.outputs.record import scenario_record
 
 
-def check(study: a.StudyName, scenario: a.Scenario = None, set_: a.Set = None) -> None:
-    """Validate a study, and print its equations and size."""
+def check(
+    study: a.StudyName, scenario: a.Scenario = None, set_: a.Set = None, json: a.Json = False
+) -> None:
+    """Validate a study, and print its equations, its size and how its tables were read."""
     scenarios, values = Scenarios(study), a.assignments(set_)
     valid = {
-        name: Study(scenarios).check(scenario=name, set=values)
-        for name in scenarios.chosen(scenario)
+        name: checking.check(scenarios.system(name, values)) for name in scenarios.chosen(scenario)
     }
-    print("\n\n".join(valid[name] for name in scenarios.chosen(scenario or "base")))
-    print(f"Valid: {', '.join(valid)}.")
+    shown = scenarios.chosen(scenario or "base")
+    if json:
+        emit_scenarios({name: scenario_record(valid[name]) for name in shown})
+    else:
+        systems = [scenarios.system(name, values) for name in shown]
+        print(checking.check_text(systems, list(valid.values())))
+        print(f"Valid: {', '.join(valid)}.")
 
 
 def run(
@@ -90,8 +99,12 @@ def analyze(
         for name in scenarios.chosen(scenario or "base")
     }
     if json:
-        by_scenario = {name: analysis.to_dict() for name, analysis in found.items()}
-        emit_json(by_scenario if len(found) > 1 else next(iter(by_scenario.values())), out)
+        records = {
+            name: analysis.to_dict()
+            | {"tables": receipts_record(scenarios.system(name, values).model)}
+            for name, analysis in found.items()
+        }
+        emit_scenarios(records, out)
     elif latex:
         emit(
             "\n".join(analysis_latex(analysis).rstrip() + "\n" for analysis in found.values()), out

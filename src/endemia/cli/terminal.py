@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,11 @@ def emit(document: str, out: Path | None = None) -> None:
 
 def emit_json(value: Any, out: Path | None = None) -> None:
     emit(json.dumps(value, indent=1, allow_nan=False) + "\n", out)
+
+
+def emit_scenarios(records: Mapping[str, Any], out: Path | None = None) -> None:
+    """An object by scenario, unless there is only one."""
+    emit_json(records if len(records) > 1 else next(iter(records.values())), out)
 
 
 def show_warning() -> Callable[..., None]:

@@ -1,7 +1,7 @@
 """The parameter sets of a sweep: a grid, a table, or draws from ranges."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from math import prod
 from pathlib import Path
 
@@ -37,23 +37,28 @@ def from_grid(grid: Mapping[str, ArrayLike]) -> Sets:
     return dict(zip(grid, (a.ravel() for a in np.meshgrid(*axes, indexing="ij")), strict=True))
 
 
-def from_table(source: str | Path | Mapping[str, ArrayLike], decimal: str | None = None) -> Sets:
-    """A row per set. Columns of text are labels, and are passed over."""
+def from_table(
+    source: str | Path | Mapping[str, ArrayLike],
+    reading: TableOptions | None = None,
+    known: Collection[str] = (),
+) -> Sets:
+    """A row per set. Columns of text are labels, and so are those of `keep` unless `known`."""
     if not isinstance(source, str | Path):
         sets = {str(name): _column(name, source[name]) for name in source}
         if len({len(values) for values in sets.values()}) > 1:
             raise EndemiaError("option", "the columns of the parameter sets differ in length")
         return sets
-    table = read_table(Path(source), TableOptions(decimal=decimal))
+    table = read_table(Path(source), reading or TableOptions(), adds_up=False)
     table.receipt.role = "sweep"
-    numeric = [name for name in table.columns if table.is_numeric(name)]
+    keys = [name for name in table.kept_by if identifier(name) not in known]
+    numeric = [name for name in table.columns if table.is_numeric(name) and name not in keys]
     names = [identifier(name) for name in numeric]
     sets = {name: table.use(name) for name in names}
     if len(sets) < len(numeric):
         message = f"two columns are both the parameter {max(names, key=names.count)}"
         raise EndemiaError("table", message, table.where(None), "Remove or rename one of them.")
     if labels := [f"'{name}'" for name in table.columns if name not in numeric]:
-        table.receipt.remark("Columns of text are not used: {names}.", names=first_few(labels))
+        table.receipt.remark("Columns of labels are not used: {names}.", names=first_few(labels))
     for name, values in sets.items():
         for row in np.flatnonzero(np.isnan(values)):
             where = table.where(int(row), name)

@@ -1,7 +1,7 @@
 """Which columns of a table of cases hold the time, the place and the group."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from endemia.errors import EndemiaError
 from endemia.inputs.dates import end_columns, first_cell, is_time_label, time_columns
@@ -80,6 +80,23 @@ def _rank(table: Table, name: str) -> tuple[bool, int] | None:
     if named & (DATE_WORDS | PERIOD_WORDS | TIME_WORDS) and first:
         return named.isdisjoint(TIME_WORDS), 0
     return None
+
+
+def period_headings(table: Table) -> list[str]:
+    labelled = [name for name in table.columns if is_time_label(name)]
+    if len(labelled) > 1 or (labelled and find_time(table, labelled) is None):
+        return labelled
+    # Numbers along the top are times, unless a column has the time and they are places' codes.
+    numbered = [name for name in table.columns if name.isdecimal() and len(name) < 9]
+    return numbered if numbered and find_time(table, numbered) is None else []
+
+
+def year_column(table: Table, periods: Sequence[str]) -> str | None:
+    """The years of a table that has Jan, Feb, ... or Semana 01, ... along its top."""
+    first = parse_period(periods[0]) if periods else None
+    if first is None or first.year is not None:
+        return None
+    return next((name for name in table.columns if unit_of_heading(name) == "year"), None)
 
 
 def find_names(table: Table, index: NameIndex, kind: str, taken: Collection[str]) -> str | None:

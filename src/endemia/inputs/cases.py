@@ -6,18 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from endemia.errors import EndemiaError, Where, suggest, warn
-from endemia.inputs.case_columns import find_names, find_time
+from endemia.inputs.case_columns import find_names, find_time, period_headings, year_column
 from endemia.inputs.dates import (
     Calendar,
     Times,
     header_times,
-    is_time_label,
     read_times,
     time_columns,
 )
 from endemia.inputs.names import NameIndex, fold
 from endemia.inputs.numerals import Floats, Integers
-from endemia.inputs.periods import parse_period
 from endemia.inputs.spacing import Cover, check_overlaps, spread
 from endemia.inputs.subtotals import is_total
 from endemia.inputs.tables import Table
@@ -86,7 +84,7 @@ def read_cases(
     for name in (name for name in columns if tally and fold(name) != fold(tally)):
         message = f"the rows are counted as '{tally}', so there is no '{name}' to observe"
         raise EndemiaError("fit", message, where, "Give `tally` and `observe` the same name.")
-    periods = [] if time or tally or len(columns) > 1 else _period_headings(table)
+    periods = [] if time or tally or len(columns) > 1 else period_headings(table)
     if periods and _name_other_things(table, periods, observed, indexes):
         periods = []
     if not periods and not time and (found := find_time(table, [*observed, *keys.values()])):
@@ -94,7 +92,7 @@ def read_cases(
     if not periods and "time" not in keys:
         remedy = "Call it time, date, week, month or year, or put `time: COLUMN` beside `file:`."
         raise EndemiaError("table", "no column holds the time", table.where(None), remedy)
-    years = _year_column(table, periods)
+    years = year_column(table, periods)
     taken = {*periods, years, *(time_columns(table, keys["time"]) if "time" in keys else ())}
     for kind, index in indexes.items():
         others = {*filter(None, taken), *observed, *keys.values()}
@@ -125,9 +123,6 @@ def _remark_on_keys(
     table: Table, keys: dict[str, str], indexes: dict[str, NameIndex], block: _Block | None
 ) -> None:
     receipt, across = table.receipt, block.across if block else None
-    if block and across == "time":
-        first, last = block.columns[0], block.columns[-1]
-        receipt.remark("The headings {first} to {last} are the times.", first=first, last=last)
     if "place" in keys:
         receipt.remark("The place is read from {column}.", column=keys["place"])
     elif across == "place":
@@ -173,23 +168,6 @@ def _name_other_things(
         return False
     named = any(all(map(index.matches, headings)) for index in indexes.values())
     return named or not set(observed).isdisjoint(headings)
-
-
-def _period_headings(table: Table) -> list[str]:
-    labelled = [name for name in table.columns if is_time_label(name)]
-    if len(labelled) > 1 or (labelled and find_time(table, labelled) is None):
-        return labelled
-    # Numbers along the top are times, unless a column has the time and they are places' codes.
-    numbered = [name for name in table.columns if name.isdecimal() and len(name) < 9]
-    return numbered if numbered and find_time(table, numbered) is None else []
-
-
-def _year_column(table: Table, periods: Sequence[str]) -> str | None:
-    """The years of a table that has Jan, Feb, ... or Semana 01, ... along its top."""
-    first = parse_period(periods[0]) if periods else None
-    if first is None or first.year is not None:
-        return None
-    return next((name for name in table.columns if unit_of_heading(name) == "year"), None)
 
 
 def _warn_of_unused(table: Table, columns: Sequence[str]) -> None:
@@ -249,6 +227,9 @@ def _gather(
     for kind, index in indexes.items():
         if kind == block.across:
             numbers = [index.find(name, table.where(None, name)) for name in block.columns]
+            table.receipt.matched(
+                zip(block.columns, (index.names[k] for k in numbers), strict=True)
+            )
             found[kind] = np.array(numbers)[across]
         elif kind in keys:
             found[kind] = np.repeat(
@@ -275,6 +256,7 @@ def _look_up(table: Table, column: str, rows: Integers, index: NameIndex) -> Int
         if (name := cells[row]) not in positions:
             found = index.get(name)
             positions[name] = _find(table, column, row, index) if found is None else found
+    table.receipt.matched((name, index.names[k]) for name, k in positions.items())
     return np.array([positions[cells[row]] for row in rows.tolist()])
 
 

@@ -216,6 +216,8 @@ def header_times(
     table: Table, headings: Sequence[str], year_column: str | None, calendar: Calendar
 ) -> Times:
     """The time of each cell, row by row, in a table that has a column for each period."""
+    first, last = headings[0], headings[-1]
+    table.receipt.remark("The headings {first} to {last} are the times.", first=first, last=last)
 
     def where(index: int) -> Where:
         return table.where(None, headings[index % len(headings)])

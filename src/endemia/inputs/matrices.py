@@ -30,7 +30,11 @@ class Entries:
     destinations: Sequence[str]
     values: Floats
     rows: Integers
-    square: bool
+    keys: tuple[str, ...]  # the columns that hold the names: two in a list
+
+    @property
+    def square(self) -> bool:
+        return len(self.keys) < 2
 
 
 def read_matrix(
@@ -38,7 +42,7 @@ def read_matrix(
 ) -> Entries:
     """`known` are the names of the places and groups, for a table that lacks its own."""
     if table.options.tally:
-        return _tally(table, table.options.tally, column, where)
+        return _tally(table, _likely_ends(table), column, where)
     origins = table.text(table.columns[0])
     unlabelled = _read_unlabelled(table, known, where)
     if unlabelled or _is_square(table, table.whole[table.columns[0]].cells):
@@ -55,11 +59,37 @@ def read_matrix(
         raise EndemiaError("link", f"'{name}' cannot hold the links' values", where, remedy)
     if _DESTINATION & {*words(first)} and _ORIGIN & {*words(second)}:
         message = f"'{first}' comes before '{second}', but the first column is always the origin"
-        raise EndemiaError("link", message, table.where(None, first), "Swap the two columns.")
+        remedy = "Swap the two columns, or name them with `origin` and `destination`."
+        raise EndemiaError("link", message, table.where(None, first), remedy)
     return _read_list(table, first, second, name)
 
 
+def read_between(
+    table: Table,
+    origin: Sequence[str],
+    destination: Sequence[str],
+    column: str | None,
+    where: Where,
+) -> Entries:
+    """A list whose ends are in the columns that the study names, each perhaps split."""
+    table, first = table.joined(origin, where)
+    table, second = table.joined(destination, where)
+    if first == second:
+        message = f"'{first}' is both the origin and the destination"
+        raise EndemiaError("link", message, where, "Name different columns.")
+    if table.options.tally:
+        return _tally(table, [first, second], column, where)
+    taken = {table.column(name) for name in (*origin, *destination)}
+    rest = [table.column(column, where)] if column else filter(table.is_numeric, table.columns)
+    values = [name for name in rest if name not in taken]
+    if len(values) != 1:
+        remedy = "Name a column of numbers with `column`, or count the rows with `tally`."
+        raise EndemiaError("link", "the column of the links' values is not clear", where, remedy)
+    return _read_list(table, first, second, values[0])
+
+
 def _read_list(table: Table, origin: str, destination: str, name: str) -> Entries:
+    table.receipt.remark("Links go from '{origin}' to '{end}'.", origin=origin, end=destination)
     values = _values(table, name)
     table.leave_out(np.flatnonzero(np.isnan(values)), "links without a value")
     if (used := np.flatnonzero(~np.isnan(values))).size:
@@ -69,20 +99,23 @@ def _read_list(table: Table, origin: str, destination: str, name: str) -> Entrie
     values = np.nan_to_num(values)
     table.receipt.add_up(name, values)
     origins, destinations = table.text(origin), table.text(destination)
-    return Entries(origins, destinations, values, np.arange(len(table)), square=False)
+    return Entries(origins, destinations, values, np.arange(len(table)), (origin, destination))
 
 
-def _tally(table: Table, name: str, column: str | None, where: Where | None) -> Entries:
+def _likely_ends(table: Table) -> Sequence[str]:
     """A list of journeys has other columns too, so its headings may say which are the ends."""
-    if column not in (None, name):
-        message = "with `tally` the rows are counted, so `column` has no meaning"
-        raise EndemiaError("link", message, where, "Remove one of them.")
     named = [[c for c in table.columns if end & {*words(c)}] for end in (_ORIGIN, _DESTINATION)]
     ends = [found[0] for found in named if len(found) == 1]
-    ends = ends if len(set(ends)) == 2 else list(table.columns[:2])
-    if len(ends) < 2:
+    if len(table.columns) < 2:
         raise EndemiaError("link", "this is not a table of links", table.where(None), _LAYOUTS)
-    table.receipt.remark("Links go from '{origin}' to '{end}'.", origin=ends[0], end=ends[1])
+    return ends if len(set(ends)) == 2 else table.columns[:2]
+
+
+def _tally(table: Table, ends: Sequence[str], column: str | None, where: Where | None) -> Entries:
+    name = table.options.tally
+    if not name or column not in (None, name):
+        message = "with `tally` the rows are counted, so `column` has no meaning"
+        raise EndemiaError("link", message, where, "Remove one of them.")
     counted = count_rows(table, ends, name)
     entries = _read_list(counted, ends[0], ends[1], str(name))
     return replace(entries, rows=np.searchsorted(table.lines, counted.lines))
@@ -190,7 +223,7 @@ def _read_square(
         [destinations[column] for column in across.tolist()],
         values[rows, across],
         rows,
-        square=True,
+        table.columns[:1],
     )
 
 

@@ -167,12 +167,6 @@ class Numerals:
             return []
         return [row for row, cell in enumerate(self.cells) if without_footnote(cell) != cell]
 
-    def is_plain(self, decimal: str | None) -> bool:
-        """Whether it holds numbers that need no guess."""
-        if not any(map(is_number, self.cells[:200])) or self.strangers or len(self.marks) > 1:
-            return False
-        return not self.twofold.size or len(self.marks | ({decimal} - {None})) == 1
-
     def only(self, decimal: str) -> Integers:
         """The rows that are numbers under this mark alone."""
         return np.flatnonzero(~np.isnan(self.under(decimal)) & np.isnan(self._readings).any(axis=0))

@@ -16,7 +16,7 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Each is a key beside `file:` in a study, and a flag of `endemia table`."""
+    """Each is a key beside `file:` in a study; most are also flags of `endemia table`."""
 
     sheet: str | int | None = None
     encoding: str | None = None
@@ -47,4 +47,6 @@ class TableOptions:
 def how_to_set(option: str, *values: str) -> str:
     """A remedy that names an option as both a study and the command line spell it."""
     keys = " or ".join(f"`{option}: {value}`" for value in values)
-    return f"Put {keys} beside `file:` in the study (for `endemia table`, --{option} {values[0]})."
+    return (
+        f"Put {keys} beside `file:` in the study (or on the command line, --{option} {values[0]})."
+    )

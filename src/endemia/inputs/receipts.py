@@ -32,7 +32,7 @@ class Receipt:
     role: str = ""  # the key of the study that names the table, such as `places`
     left_out: list[tuple[Remark, list[int]]] = field(default_factory=list)  # why, and the lines
     readings: list[Remark] = field(default_factory=list)
-    ends: tuple[str, str] | None = None  # what the first and the last row cover
+    ends: tuple[str, str] = ("", "")  # what the first and the last row cover
     sums: dict[str, float] = field(default_factory=dict)  # by column, of the values that are used
     header: int | None = None  # its line
 
@@ -73,41 +73,36 @@ class Receipt:
         """State which names were taken for others, given what is written and what is meant."""
         if loose := [f"'{a}' = '{b}'" for a, b in dict.fromkeys(pairs) if a != b]:
             self.remark(
-                "Names that are written differently are matched ({count}): {names}.",
+                "Names that are written differently are matched ({count}): {names}",
                 count=len(loose),
                 names=first_few(loose),
             )
-
-    def notes(self) -> list[str]:
-        """What was left out and how the rest was read, in English."""
-        gone = [f"Left out {len(at)} line(s) ({spans(at)}): {why}." for why, at in self.left_out]
-        return [*map(str, self.readings), *gone]
 
 
 def first_few(items: Sequence[str]) -> str:
     return ", ".join(items[:_SHOWN]) + (", ..." if len(items) > _SHOWN else "")
 
 
-def spans(lines: Sequence[int]) -> str:
-    """Rising line numbers, briefly: 1-3, 7, 9, ..."""
+def spans(lines: Sequence[int], whole: bool = False) -> str:
+    """Rising line numbers as 1-3, 7, 9; only the first few unless `whole`."""
     runs: list[list[int]] = []
     for line in lines:
         if runs and line == runs[-1][1] + 1:
             runs[-1][1] = line
-        elif len(runs) > _SHOWN:
+        elif len(runs) > _SHOWN and not whole:
             break
         else:
             runs.append([line, line])
-    return first_few([str(a) if a == b else f"{a}-{b}" for a, b in runs])
+    texts = [str(a) if a == b else f"{a}-{b}" for a, b in runs]
+    return ", ".join(texts) if whole else first_few(texts)
 
 
 _collectors: ContextVar[tuple[list[Receipt], ...]] = ContextVar("receipts", default=())
 
 
-def issue(receipt: Receipt) -> Receipt:
+def issue(receipt: Receipt) -> None:
     for collected in _collectors.get():
         collected.append(receipt)
-    return receipt
 
 
 @contextmanager

@@ -19,7 +19,7 @@ def rows_with(
         raise EndemiaError("option", message, where, "Give a value, or a list of them.")
     spelling = one_spelling(cells)
     index = NameIndex(list(dict.fromkeys(spelling.values())), "value")
-    wanted = set()
+    meant = {}
     for value in values:
         try:
             name = spelling.get(str(value)) or index.names[index.find(str(value))]
@@ -29,8 +29,8 @@ def rows_with(
                 message = f"in the column '{column}', {error.message}"
             at = getattr(value, "where", where)
             raise EndemiaError("name", message, at, error.remedy) from None
-        wanted.add(name)
-        receipt.matched([(str(value), name)])
+        meant[str(value)] = name
+    wanted = set(meant.values())
     accepted = {cell for cell, name in spelling.items() if name in wanted}
-    receipt.matched((cell, spelling[cell]) for cell in sorted(accepted))
+    receipt.matched([*meant.items(), *((cell, spelling[cell]) for cell in sorted(accepted))])
     return np.fromiter(map(accepted.__contains__, cells), bool, len(cells))

@@ -1,5 +1,6 @@
 """The values of a parameter over time, from a table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,15 @@ from numpy.typing import NDArray
 
 from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs.calendars import Calendar
-from endemia.inputs.case_columns import find_time
-from endemia.inputs.dates import Times, read_times, time_columns
+from endemia.inputs.case_columns import find_time, period_headings, year_column
+from endemia.inputs.dates import (
+    Times,
+    first_cell,
+    header_times,
+    is_time_label,
+    read_times,
+    time_columns,
+)
 from endemia.inputs.numerals import Floats, Integers
 from endemia.inputs.spacing import COVERS, check_overlaps, spread
 from endemia.inputs.tables import Table
@@ -48,40 +56,104 @@ class Demand:
         return held
 
 
+@dataclass(frozen=True)
+class _Values:
+    """In order of time. Each of the table's `rows` bears on the value that `entries` gives."""
+
+    name: str
+    start: Floats
+    end: Floats
+    values: Floats
+    rows: Integers
+    entries: Integers
+    columns: Sequence[str] = ()  # of each value, if the times are along the top
+
+
 def read_series(
     table: Table, name: str, column: str | None, calendar: Calendar, demand: Demand, where: Where
 ) -> tuple[Floats, Floats, float]:
     """The times in order, the value from each, and the end of the last row's period."""
     if table.options.tally:
-        column = table.options.tally
-        time = find_time(table, ()) or table.columns[0]
-        listed, rows = complete_rows(table, time_columns(table, time))
-        times = read_times(listed, time, calendar)
-        start, end, entries = tally_periods(listed, times, calendar, "following")
-        values = np.bincount(entries).astype(float)
+        found = _tallied(table, str(table.options.tally), calendar)
+    elif not column and (headings := _times_along_the_top(table, name)):
+        found = _across(table, str(name), headings, calendar)
     else:
-        column = column or _value_column(table, name, where)
-        start, end = _periods(table, calendar, demand)
-        rows, entries = np.argsort(start, kind="stable"), np.arange(len(table))
-        start, end, values = start[rows], end[rows], table.numbers(column)[rows]
-        _check_order(table, start, end, rows)
+        time = _time_column(table)
+        found = _down(
+            table, time, column or _value_column(table, time, name, where), calendar, demand
+        )
+    start, end, values, rows, entries = (
+        found.start,
+        found.end,
+        found.values,
+        found.rows,
+        found.entries,
+    )
     needed, blank = demand.reads(start), np.isnan(values)
-    for row in rows[(needed & blank)[entries]]:
-        remedy = "The run needs it. Fill it in, or drop the row."
+    for k in np.flatnonzero((needed & blank)[entries]).tolist():
+        column = found.columns[k] if found.columns else found.name
+        remedy = "The run needs it. Fill it in, or drop it from the table."
         raise EndemiaError(
-            "table", f"'{column}' has no value here", table.where(row, column), remedy
+            "table", f"'{column}' has no value here", table.where(rows[k], column), remedy
         )
     # A row at the very end gives the parameter its last output, and nothing else.
     used = needed | (~blank & np.isclose(start, demand.end, rtol=1e-12, atol=0))
-    table.leave_out(rows[blank[entries]].tolist(), "they are blank, and outside the run")
-    table.leave_out(rows[(~used & ~blank)[entries]].tolist(), "they are outside the run")
+    idle = ~np.isin(rows, rows[used[entries]])
+    empty = ~np.isin(rows, rows[~blank[entries]])
+    table.leave_out(rows[empty], "they are blank, and the run does not need them")
+    table.leave_out(rows[idle & ~empty], "the run does not need them")
+    if count := int((~idle & ~used[entries]).sum()):
+        table.receipt.remark(
+            "Values of {name} in the rows used, but not within the run: {count}.",
+            name=found.name,
+            count=count,
+        )
     _fill_receipt(table, start[used], end[used], calendar, demand)
-    table.receipt.sums[str(column)] = float(values[used].sum())
+    table.receipt.add_up(found.name, values[used])
     return start[~blank], values[~blank], float(end[~blank].max())
 
 
-def _value_column(table: Table, name: str, where: Where) -> str:
-    rest = [c for c in table.columns if c not in time_columns(table, table.columns[0])]
+def _tallied(table: Table, name: str, calendar: Calendar) -> _Values:
+    time = find_time(table, ()) or table.columns[0]
+    listed, rows = complete_rows(table, time_columns(table, time))
+    times = read_times(listed, time, calendar)
+    start, end, entries = tally_periods(listed, times, calendar, "following")
+    return _Values(name, start, end, np.bincount(entries).astype(float), rows, entries)
+
+
+def _times_along_the_top(table: Table, name: str) -> list[str]:
+    """As the World Bank has its years, or a weather station its months beside a column of years."""
+    headings = period_headings(table)
+    if len(headings) < 2 or name in table.columns:
+        return []
+    return headings if find_time(table, headings) == year_column(table, headings) else []
+
+
+def _across(table: Table, name: str, headings: Sequence[str], calendar: Calendar) -> _Values:
+    times = header_times(table, headings, year_column(table, headings), calendar)
+    order = np.argsort(times.start, kind="stable")
+    rows, across = np.divmod(order, len(headings))
+    start, end = times.start[order], times.end[order]
+    _check_order(table, start, end, rows)
+    values = np.column_stack([table.numbers(heading) for heading in headings])[rows, across]
+    return _Values(
+        name, start, end, values, rows, np.arange(len(rows)), [headings[k] for k in across]
+    )
+
+
+def _time_column(table: Table) -> str:
+    """The first, unless that names the place, as in a file that `keep` chooses from."""
+    first = table.columns[0]
+    if first in table.kept_by:
+        others = (column for column in table.columns if column not in table.kept_by)
+        return find_time(table, ()) or next(others, first)
+    if table.is_numeric(first) or is_time_label(first_cell(table, first)):
+        return first
+    return find_time(table, ()) or first
+
+
+def _value_column(table: Table, time: str, name: str, where: Where) -> str:
+    rest = [c for c in table.columns if c not in (*time_columns(table, time), *table.kept_by)]
     if name in table.columns:
         return name
     if len(rest) == 1 or len(table.columns) == 2:
@@ -90,15 +162,19 @@ def _value_column(table: Table, name: str, where: Where) -> str:
     raise EndemiaError("table", "the series' column is not clear", where, remedy)
 
 
-def _periods(table: Table, calendar: Calendar, demand: Demand) -> tuple[Floats, Floats]:
-    times = read_times(table, table.columns[0], calendar)
+def _down(table: Table, time: str, column: str, calendar: Calendar, demand: Demand) -> _Values:
+    times = read_times(table, time, calendar)
+    start, end = times.start, times.end
     side = times.cover.side if times.cover else table.options.covers
     # A value holds from its date until the next in any case, whatever the spacing.
     if not times.spans and side == "preceding" and len(table) > 1:
-        return spread(times.start, np.zeros(len(table), np.intp), times.cover, table, calendar)
-    if times.cover and side is None and not demand.linear:
+        start, end = spread(start, np.zeros(len(table), np.intp), times.cover, table, calendar)
+    elif times.cover and side is None and not demand.linear:
         _tell_of_side(table, times, calendar)
-    return times.start, times.end
+    rows = np.argsort(start, kind="stable")
+    start, end, values = start[rows], end[rows], table.numbers(column)[rows]
+    _check_order(table, start, end, rows)
+    return _Values(str(column), start, end, values, rows, np.arange(len(rows)))
 
 
 def _tell_of_side(table: Table, times: Times, calendar: Calendar) -> None:

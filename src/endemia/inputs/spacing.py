@@ -9,10 +9,11 @@ from epiweeks import Week
 
 from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs.calendars import Calendar, add_months, ends_month
+from endemia.inputs.names import plain
 from endemia.inputs.numerals import Floats, Integers
 from endemia.inputs.periods import MONTHS_IN, Span, parse_period
 from endemia.inputs.tables import Table
-from endemia.inputs.time_headings import dates_weeks, side_of_heading, unit_of_heading
+from endemia.inputs.time_headings import PERIOD_WORDS, dates_weeks, side_of_heading, unit_of_heading
 from endemia.inputs.timelines import Labels
 
 COVERS = "Put `covers: following` or `covers: preceding` beside `file:` in the study."
@@ -67,7 +68,10 @@ def _week_number(cell: str) -> int | None:
 
 
 def named_periods(dates: list[datetime.date], labels: Labels, cover: Cover) -> list[Span] | None:
-    """The weeks, months or years of dates, where the heading says that they are such."""
+    """The days, weeks, months or years of dates, where the heading says that they are such."""
+    daily = labels.of_dhis2 or 1 in np.diff(sorted(day.toordinal() for day in dates))
+    if daily and plain(labels.heading) in PERIOD_WORDS and cover.side is None:
+        return [(day, day + _DAY) for day in dates]
     months = MONTHS_IN.get(unit_of_heading(labels.heading) or "")
     # A spreadsheet turns 2006-01 into the first of January.
     if months and all(day.day == 1 and (months < 12 or day.month == 1) for day in dates):

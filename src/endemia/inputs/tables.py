@@ -67,14 +67,10 @@ class Table:
     def __len__(self) -> int:
         return len(next(iter(self.cells.values())).cells) if self.cells else 0
 
-    def __post_init__(self) -> None:
-        if len(self.lines) != len(self):  # a copy with fewer rows, which only `locate` knows
-            lines = [self.locate(row, None).line or 0 for row in range(len(self))]
-            object.__setattr__(self, "lines", np.array(lines, np.intp))
-
     @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(self.receipt.notes())
+    def kept_by(self) -> list[str]:
+        """The columns that `keep` names."""
+        return [self.column(name) for name in self.options.keep or ()]
 
     def get(self, name: str) -> str | None:
         """The column of that name, whatever its case, accents or spacing, if there is just one."""
@@ -208,9 +204,15 @@ def _without_garbage_collection() -> Iterator[None]:
 
 @_without_garbage_collection()
 def read_table(
-    path: Path, options: TableOptions = _NO_OPTIONS, where: Where | None = None
+    path: Path,
+    options: TableOptions = _NO_OPTIONS,
+    where: Where | None = None,
+    adds_up: bool = True,
 ) -> Table:
-    """Read a CSV, TSV, xlsx, xls or ods file. `where` is the line of the study that named it."""
+    """Read a CSV, TSV, xlsx, xls or ods file. `where` is the line of the study that named it.
+
+    Without `adds_up`, the rows are no parts of a whole, and one that equals a sum is no total.
+    """
     receipt = Receipt(str(path), [])
     grid = _read_grid(Path(path), options, where, receipt)
     body = find_body(grid, receipt)
@@ -227,7 +229,8 @@ def read_table(
     whole = Table(
         tuple(names), cells, locate, receipt, lines, cells, options, titles, separator, repeated
     )
-    parts = remove_totals(cells, _wanted(whole, where), options, lines, locate, receipt)
+    wanted, unmarked = _wanted(whole, where), adds_up and not options.tally
+    parts = remove_totals(cells, wanted, options.decimal, unmarked, lines, locate, receipt)
     if not len(parts.rows):
         message = "no row is left once the totals are taken out"
         raise EndemiaError("table", message, where or whole.where(None), "Check the file.")
@@ -242,11 +245,6 @@ def read_table(
     receipt.lines = table.lines.tolist()
     first = table.cells[names[0]].cells
     receipt.ends = str(first[0]), str(first[-1])
-    # A study's table is summed by what uses it. A column that is in doubt waits for that too.
-    for name in table.columns[receipt.header is not None :] if where is None else ():
-        column = table.cells[name]
-        if _is_summed(name) and name not in repeated and column.is_plain(options.decimal):
-            table.use(name)
     issue(receipt)
     return table
 
@@ -268,7 +266,7 @@ def _wanted(table: Table, where: Where | None) -> NDArray[np.bool_]:
     wanted, at = np.ones(len(table), bool), where or table.where(None)
     for name, values in (table.options.keep or {}).items():
         column = table.column(name, getattr(name, "where", where))
-        values = [values] if isinstance(values, str | int) else values
+        values = [values] if isinstance(values, str | int | float) else values
         cells = [LEADER.sub("", cell) if cell[:1] == "." else cell for cell in table.text(column)]
         passed = rows_with(values, cells, column, table.receipt, at)
         refused = np.flatnonzero(wanted & ~passed)

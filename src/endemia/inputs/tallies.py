@@ -35,6 +35,7 @@ def complete_rows(table: Table, columns: Sequence[str]) -> tuple[Table, Integers
     return replace(
         table,
         cells=cells,
+        lines=table.lines[rows],
         locate=lambda row, column: table.locate(None if row is None else kept[row], column),
     ), rows
 
@@ -46,6 +47,10 @@ def tally_periods(
 
     `side` is how plain times are taken unless `covers` says. There will be `series` counts in each.
     """
+    if (name := table.get(table.options.tally or "")) and set(table.cells[name].cells) != {"1"}:
+        message = f"`tally` counts each row as one case, and ignores the column '{name}'"
+        remedy = "If that column holds the cases, remove `tally`; else give `tally` another name."
+        warn("reading", message, table.where(None, name), remedy)
     table.receipt.remark("Each row is one case, and a period without rows has none.")
     start, end = _periods_of_rows(table, times, calendar, table.options.covers or side)
     spans, first_rows, positions = np.unique(

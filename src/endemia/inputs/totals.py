@@ -22,7 +22,6 @@ from endemia.inputs.numerals import (
     names_a_time,
     number_text,
 )
-from endemia.inputs.options import TableOptions
 from endemia.inputs.receipts import Receipt, first_few
 from endemia.inputs.subtotals import (
     LEADER,
@@ -62,17 +61,21 @@ class _Audit:
 def remove_totals(
     columns: Mapping[str, Numerals],
     wanted: NDArray[np.bool_],
-    options: TableOptions,
+    decimal: str | None,
+    unmarked: bool,
     lines: Integers,
     where: Callable[[int, str], Where],
     receipt: Receipt,
 ) -> Parts:
-    """Totals are judged on all rows, but one whose parts are not `wanted` counts nothing twice."""
-    label, decimal = next(iter(columns)), options.decimal
+    """Totals are judged on all rows, but one whose parts are not `wanted` counts nothing twice.
+
+    With `unmarked`, those that only their numbers give away are sought too.
+    """
+    label = next(iter(columns))
     mentioned = [name for name in columns if _mentions_totals(columns[name].cells)]
     indented = any(map(LEADER.match, set(columns[label].cells)))
     choices = [np.flatnonzero(wanted)] + [np.arange(len(wanted))] * (not wanted.all())
-    listed = not options.tally and any(Listing.of(columns, rows) for rows in choices)
+    listed = unmarked and any(Listing.of(columns, rows) for rows in choices)
     if not (mentioned or indented or listed or any(map(is_total, columns))):
         rows = np.flatnonzero(wanted)
         return Parts(columns if wanted.all() else _take(columns, rows), rows)
@@ -265,7 +268,7 @@ def _judge_unmarked(
 
 
 def _some(labels: Mapping[int, str]) -> str:
-    first, *others = (f"'{labels[row]}'" for row in sorted(labels))
+    first, *others = dict.fromkeys(f"'{labels[row]}'" for row in sorted(labels))
     return f"{first} (as well as {first_few(others)})" if others else first
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from endemia.errors import EndemiaWarning
+from endemia.outputs.receipts import receipts_record
 from endemia.study.model import Model
 from endemia.study.provenance import data_hashes, resolved
 from endemia.study.schema import FORMAT
@@ -15,7 +16,7 @@ from endemia.version import VERSION
 
 
 def scenario_record(model: Model) -> dict[str, Any]:
-    return {"study": resolved(model), "data": data_hashes(model)}
+    return {"study": resolved(model), "data": data_hashes(model), "tables": receipts_record(model)}
 
 
 def write_record(path: Path, facts: Mapping[str, Any], warnings: Iterable[EndemiaWarning]) -> None:

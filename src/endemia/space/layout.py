@@ -96,6 +96,8 @@ def _regions(mesh: "Mesh", codes: Sequence[str], places: Roster | None, where: W
             message = f"two rows describe the region '{mesh.regions[region]}'"
             raise EndemiaError("table", message, line, "Remove one.")
         row_of[region] = row
+    described = np.flatnonzero(row_of >= 0)
+    places.table.receipt.matched((places.names[row_of[k]], mesh.regions[k]) for k in described)
     for absent in np.flatnonzero(row_of < 0):
         message = f"the region '{mesh.regions[absent]}' has no row in the table of places"
         raise EndemiaError("table", message, where, "Add a row for each region of the map.")

@@ -8,7 +8,7 @@ import numpy as np
 from endemia import limits
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.graph import Array, Axis, Domain, Index, Integers
-from endemia.inputs.matrices import Entries, read_matrix
+from endemia.inputs.matrices import Entries, read_between, read_matrix
 from endemia.inputs.receipts import first_few
 from endemia.inputs.tables import Table
 from endemia.space import mobility
@@ -82,7 +82,10 @@ def read_link(name: str, link: Link, space: Space) -> Matrix:
     table = link.table(link.file, f"links.{name}")
     rosters = _joinable(link, space)
     where = link.at("column" if link.column else "file")
-    entries = read_matrix(table, link.column, where, [roster.index for roster in rosters])
+    if link.origin and link.destination:
+        entries = read_between(table, link.origin, link.destination, link.column, where)
+    else:
+        entries = read_matrix(table, link.column, where, [roster.index for roster in rosters])
     limits.LINKS.check(len(entries.values), link.file.where)
     roster = _joined(link, entries, rosters)
     origin, destination = _positions(roster, table, entries)
@@ -166,8 +169,9 @@ def _positions(roster: Roster, table: Table, entries: Entries) -> list[Integers]
 
 def _how_to_keep(roster: Roster, table: Table, entries: Entries) -> str:
     names = f"[{first_few(roster.index.names)}]"
-    columns = table.columns[: 1 if entries.square else 2]
-    keep = ", ".join(f"{column}: {names}" for column in columns)
+    if not set(table.columns).issuperset(entries.keys):
+        return "Give the link its own `keep` beside its `file:`, for the columns of both ends."
+    keep = ", ".join(f"{column}: {names}" for column in entries.keys)
     return f"Give the link its own `keep` beside its `file:`, such as `keep: {{{keep}}}`."
 
 

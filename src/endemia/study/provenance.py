@@ -1,18 +1,22 @@
-"""What exactly was run: the resolved study, and the hashes of its data."""
+"""What exactly was run: the resolved study, and the hashes and receipts of its data."""
 
 import hashlib
 import json
 import os
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from endemia.inputs.receipts import Receipt
 from endemia.study.document import plain
 from endemia.study.model import Model
 from endemia.version import VERSION
 
 _BESIDE_A_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
 _hashes: WeakKeyDictionary[Model, dict[str, str]] = WeakKeyDictionary()
+_receipts: WeakKeyDictionary[Model, dict[str, Receipt]] = WeakKeyDictionary()
 
 
 def file_hash(path: Path) -> str:
@@ -42,6 +46,23 @@ def data_hashes(model: Model) -> dict[str, str]:
             if os.access(file, os.R_OK)
         }
     return _hashes[model]
+
+
+def keep_receipts(model: Model, receipts: Iterable[Receipt]) -> None:
+    """One for each role, as a table may be read more than once."""
+    _receipts[model] = {receipt.role: receipt for receipt in receipts}
+
+
+def with_receipts(model: Model, receipts: Iterable[Receipt]) -> Model:
+    """A copy that has these receipts, so that the tables of one verb do not show in the next."""
+    copy = replace(model)
+    _hashes[copy] = data_hashes(model)
+    keep_receipts(copy, receipts)
+    return copy
+
+
+def receipts_of(model: Model) -> list[Receipt]:
+    return list(_receipts.get(model, {}).values())
 
 
 def fingerprint(model: Model, *settings: object) -> str:

@@ -128,7 +128,7 @@ class Parameter(Tabular):
     range: Pair | None = None
     """The lowest and highest plausible value, for sweeps and sensitivity."""
     series: Word | None = None
-    """A table whose first column holds times or dates."""
+    """A table with times or dates in its first column, or along its top."""
     column: Word | None = None
     between: Literal["step", "linear"] = "step"
     repeat: Formula | None = None
@@ -171,6 +171,10 @@ class Link(Tabular):
     """An expression of other links and of parameters."""
     file: Word | None = None
     column: Word | None = None
+    origin: Words | None = None
+    """The column of origins in a list, or several to be joined; else the first."""
+    destination: Words | None = None
+    """The column of destinations, or several to be joined; else the second."""
     between: Literal["places", "groups"] | None = None
     """Needed only where places and groups have the same names."""
     symmetric: Flag = False
@@ -184,6 +188,9 @@ class Link(Tabular):
     def check(self) -> None:
         self.one_of("file", "model", "value")
         self.only_with("file", "column", "symmetric", "between", *Tabular.model_fields)
+        self.only_with("file", "origin")
+        self.only_with("origin", "destination")
+        self.only_with("destination", "origin")
         self.only_with("model", "size", "power", "scale", "nearest")
         if self.model:
             self.one_of("size")

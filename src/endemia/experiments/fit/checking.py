@@ -4,16 +4,20 @@ from endemia.engine.system import System
 from endemia.errors import EndemiaError, warn
 from endemia.experiments.fit.observations import lower_formulas, observe
 from endemia.experiments.fit.unknowns import read_unknowns
+from endemia.inputs.receipts import Receipt, collect_receipts
 
 
-def check_fit(system: System) -> None:
-    """Raise for an unknown name, faulty bounds or a faulty observation. No section, no fault."""
+def check_fit(system: System) -> list[Receipt]:
+    """Raise for an unknown name, faulty bounds or a faulty observation; else give the receipts."""
     if not system.model.file.fit:
-        return
+        return []
     model = read_unknowns(system)[0]
     lower_formulas(model, system.space, ())
     # A study runs without its case data, and a scenario need not share their time or places.
     try:
-        observe(model, system.space, ())
+        with collect_receipts() as read:
+            observe(model, system.space, ())
     except EndemiaError as error:
         warn("reading", f"a fit would stop here: {error.message}", error.where, error.remedy)
+        return []
+    return read

@@ -1,9 +1,10 @@
-"""Warnings, data files, and the references for the methods that were used."""
+"""Warnings, data files and their receipts, and the references for the methods that were used."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
 from endemia.errors import WARNINGS, EndemiaWarning
 from endemia.outputs.language import Language
+from endemia.outputs.receipts import titled
 from endemia.outputs.report.blocks import Block, Bullets, Heading, Notice, Paragraph, Table
 from endemia.outputs.run import Run
 from endemia.study.model import Model
@@ -108,6 +109,11 @@ def sources(
     if hashes:
         rows = [[name.rpartition("/")[2], digest[:16]] for name, digest in hashes.items()]
         yield Table(say("Data files"), [say("File"), say("SHA-256 begins with")], rows, words=2)
+    if receipts := titled(models, say, say.number):
+        yield Heading(say("How the tables were read"))
+    for title, told in receipts:
+        yield Paragraph(title)
+        yield Bullets(told)
     if listed := list(dict.fromkeys(references)):
         yield Heading(say("Methods"))
         yield Bullets(listed)

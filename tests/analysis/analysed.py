@@ -23,20 +23,25 @@ def study(compartments, infected, flows, initial, **keys):
         "compartments": compartments.split(),
         "infected": infected.split(),
         "parameters": {name: value for name, value in keys.items() if name not in sections},
-        "flows": [dict([flow.split(": ")]) for flow in flows],
+        "flows": [dict([flow.split(": ")]) if isinstance(flow, str) else flow for flow in flows],
         "initial": initial,
     } | {name: value for name, value in keys.items() if name in sections}
+
+
+def stated(flow, new_infection):
+    arrow, rate = flow.split(": ")
+    return {arrow: {"rate": rate, "new_infection": new_infection}}
 
 
 def system_of(source, scenario="base", values=None):
     return build_system(resolve(open_study(source), scenario, values))
 
 
-def analysed(source, scenario="base", values=None, *, brief=True, seconds=0, parameters=()):
+def analysed(source, scenario="base", values=None, *, brief=True, seconds=0, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         system = system_of(source, scenario, values)
-        return analyze(system, brief=brief, seconds=seconds, parameters=parameters)
+        return analyze(system, brief=brief, seconds=seconds, **options)
 
 
 def value_of(text, source, scenario="base"):
@@ -48,6 +53,10 @@ def value_of(text, source, scenario="base"):
 
 def keys(found):
     return {note.key for note in found.notes}
+
+
+def caveats(found):
+    return {caveat.key: caveat.arguments for caveat in found.caveats}
 
 
 def failed(found):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from analysis.analysed import analysed, study, value_of
+from analysis.analysed import analysed, caveats, stated, study, value_of
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
@@ -14,6 +14,7 @@ class RandomModel:
     def __init__(self, seed):
         self.random = random = np.random.default_rng(seed)
         self.values, self.flows = {}, []
+        self.stated, self.imports = {}, {}  # `new_infection` by flow; the rates of importation
         self.infected = [f"I{k}" for k in range(random.integers(1, 4))]
         stages, hosts = list(self.infected), ["S", "V", "R", *self.infected]
         self.names = list(hosts)
@@ -38,6 +39,24 @@ class RandomModel:
             self.flows.append(("S", "I0", f"{self.rate(0.2)} * S * P / {total}"))
         self.start = {"S": 70} | ({"M": 5} if "M" in self.names else {})
 
+    def complicate(self):
+        """Importation of several kinds, shedding, and a stage that may count as a new infection."""
+        random, last = self.random, next(s for s, t, _ in self.flows if t == "R")
+        self.imports = {"arrive": 0.3, "spill": 0.02, "visit": 0.5}
+        k = next(k for k, flow in enumerate(self.flows) if flow[:2] == ("S", "I0"))
+        self.flows[k] = "S", "I0", self.flows[k][2].replace(f"* {last} /", f"* ({last} + visit) /")
+        self.flows += [(None, last, "arrive"), ("V", "I0", "spill * V")]
+        self.names.append("W")
+        self.infected.append("W")
+        self.stated[len(self.flows)] = bool(random.random() < 0.3)
+        self.flows += [(None, "W", f"{self.rate(1)} * {last}")]
+        self.flows += [("W", None, f"{self.rate(0.5)} * W")]
+        self.flows += [("S", "I0", f"S * ({self.rate(0.001)} * W + spill) / (1 + W)")]
+        for k, (source, target, _) in enumerate(self.flows):
+            if (source, target) == ("I0", "I1"):
+                self.stated[k] = bool(random.random() < 0.6)
+        return self
+
     def rate(self, typical):
         name = f"p{len(self.values)}"
         self.values[name] = round(typical * 3 ** self.random.uniform(-1, 1), 4)
@@ -48,15 +67,16 @@ class RandomModel:
 
     def study(self):
         flows = [f"{a or ''} -> {b or ''}".strip() + f": {rate}" for a, b, rate in self.flows]
-        return study(
-            " ".join(self.names), " ".join(self.infected), flows, self.start, **self.values
-        )
+        flows = [stated(f, self.stated[k]) if k in self.stated else f for k, f in enumerate(flows)]
+        names, values = (" ".join(self.names), " ".join(self.infected)), self.values | self.imports
+        return study(*names, flows, self.start, **values)
 
     def slope(self, values, infections=1.0):
         code = compile(f"[{', '.join(rate for *_, rate in self.flows)}]", "rates", "eval")
+        values = dict.fromkeys(self.imports, 0) | values
         change = np.zeros((len(self.names), len(self.flows)))
         for k, (source, target, _) in enumerate(self.flows):
-            new = target in self.infected and source not in self.infected
+            new = self.stated.get(k, target in self.infected and source not in self.infected)
             for name, sign in ((source, -1), (target, infections if new else 1)):
                 if name:
                     change[self.names.index(name), k] = sign
@@ -86,12 +106,14 @@ class RandomModel:
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(16))
 def test_R0_its_formula_and_its_elasticities(without, formulas, monkeypatch, seed):
     without("diagram", "chart", "effective_R", "endemic")
     monkeypatch.setattr("endemia.analysis.symbolic.worker._QUICK", ())
-    model = RandomModel(seed)
+    model = RandomModel(seed) if seed < 10 else RandomModel(seed).complicate()
     found, values = analysed(model.study(), seconds=20), model.values
+    assert ("imports-off" in caveats(found)) == bool(model.imports)
+    assert not {"maybe-not-new", "no-import-fails"} & caveats(found).keys()
     free = model.disease_free(values)
     assert list(found.equilibria[0].state.values()) == approx(free, abs=1e-7)
     assert approx(model.R0(values, free), rel=1e-9) == found.R0
@@ -110,7 +132,7 @@ def test_R0_its_formula_and_its_elasticities(without, formulas, monkeypatch, see
     middle, end = (run.sol(t)[infected].sum() for t in (span[1] / 2, span[1]))
     assert (end > middle) == (found.R0 > 1) == (found.growth_rate > 0)
 
-    if "P" not in model.infected or found.R0_formula:
+    if not ("P" in model.infected or any(model.stated.values())) or found.R0_formula:
         assert value_of(found.R0_formula, model.study()) == approx(found.R0, rel=1e-9)
     assert sum(route.contribution for route in found.routes) == approx(found.R0)
 
@@ -123,13 +145,13 @@ def test_R0_its_formula_and_its_elasticities(without, formulas, monkeypatch, see
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(20, 24))
+@pytest.mark.parametrize("seed", range(20, 26))
 def test_endemic_state_and_its_elasticities(without, seed):
     without("diagram", "chart", "effective_R", "thresholds")
-    model = RandomModel(seed)
+    model = RandomModel(seed) if seed < 24 else RandomModel(seed).complicate()
     contact = next(rate for source, target, rate in model.flows if (source, target) == ("S", "I0"))
     model.values[contact.split()[2]] *= 30
-    found, values = analysed(model.study()), model.values
+    found, values = analysed(model.study()), model.values | model.imports
     start = [model.start.get(name, 1) for name in model.names]
     end = solve_ivp(model.slope(values), (0, 5000), start, "LSODA", rtol=1e-10, atol=1e-12).y[:, -1]
     assert found.equilibria[-1].stable

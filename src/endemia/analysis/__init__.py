@@ -20,7 +20,8 @@ def analyze(
 
     `parameters` names the one or two for the bifurcation diagram and the chart; by default they
     are chosen by elasticity. `brief` leaves out what is slow, and says so. `seconds` limits the
-    symbolic work, after which the numbers are given without formulas.
+    symbolic work, after which the numbers are given without formulas. With `at`, the parameters
+    are as events and series have them at that time.
     """
     import numpy as np
 
@@ -28,4 +29,4 @@ def analyze(
 
     # Searches try wild values, and NaN is how they learn that one makes no sense.
     with np.errstate(all="ignore"):
-        return conduct(system, parameters, brief, seconds)
+        return conduct(system, parameters, brief, seconds, at)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from endemia.analysis.disease_free import DENSE, DiseaseFree
-from endemia.analysis.dynamics import Dynamics
+from endemia.analysis.dynamics import Dynamics, Setting
 from endemia.analysis.findings import Verdict
-from endemia.analysis.generation import Generation
+from endemia.analysis.generation import Generation, dense_parts
 from endemia.analysis.layout import Mask
 from endemia.analysis.notes import note
 from endemia.expressions.graph import Array
@@ -44,7 +44,10 @@ def negative_flows(dynamics: Dynamics, rates: Array) -> Mask:
     return (rates < 0) & counted[:, None]
 
 
-def check_assumptions(free: DiseaseFree, generation: Generation) -> tuple[Verdict, ...]:
+def check_assumptions(
+    free: DiseaseFree, generation: Generation, most: int = DENSE
+) -> tuple[Verdict, ...]:
+    """The stability of the disease-free state is checked for up to `most` states."""
     dynamics, layout, base = free.dynamics, free.layout, free.dynamics.base
     source, target = dynamics.ends
     from_infected = (source >= 0) & layout.carries[source]
@@ -59,14 +62,39 @@ def check_assumptions(free: DiseaseFree, generation: Generation) -> tuple[Verdic
         rates = dynamics.flows(slightly_infected(dynamics, free.state) * ~own[:, None], base)
         overdrawn |= (rates[:, 0] > 0) & (source >= 0) & own[source]
     leave = {"infected": ", ".join(layout.infected_names)} if np.isnan(generation.radius) else {}
+    relapsing, arriving = dynamics.imports.relapsing, dynamics.imports.arriving
+    closed = _verdict("no-import", **{"flow": ", ".join(relapsing)} if relapsing else {})
+    if arriving and not relapsing:
+        closed = Verdict("no-import", "fails", note("imports-off", flow=", ".join(arriving)))
     return (
         _verdict("non-negative", **_flow(dynamics, backwards)),
         _verdict("no-overdraft", **_flow(dynamics, overdrawn)),
-        _verdict("no-import", **_flow(dynamics, clean & into_infected & ~from_infected)),
+        closed,
         _verdict("infected-leave", **leave),
         _smooth(free, generation),
-        _settles(free),
+        _settles(free, most),
     )
+
+
+def symptoms(dynamics: Dynamics, state: Array, setting: Setting) -> Mask:
+    """A column for each member of a small system. Those that agree in it share their verdicts."""
+    layout, infected = dynamics.layout, dynamics.layout.infected
+    state = np.nan_to_num(state)
+    backwards = negative_flows(
+        dynamics, dynamics.flows(slightly_infected(dynamics, state), setting)
+    )
+    F, V = dense_parts(dynamics, state, setting)
+    rest, rough = dynamics.rates(state, setting), np.ones(state.shape[1], bool)
+    for share in (1e-7, 1e-15, 1e-27):
+        x = slightly_infected(dynamics, state, share)
+        linear, size = (np.einsum("kij,jk->ik", m, x[infected]) for m in (F - V, abs(F) + abs(V)))
+        error = np.abs((dynamics.rates(x, setting) - rest)[infected] - linear)
+        rough &= (error > 1e-4 * size + 1e-9 * size.max(axis=0)).any(axis=0)
+    J = dynamics.rates.dense(state, setting)
+    moving = np.abs(rest) > 1e-9 * np.einsum("kij,jk->ik", np.abs(J), state)
+    rates = np.linalg.eigvals(np.nan_to_num(J[:, layout.healthy][:, :, layout.healthy]))
+    unstable = (rates.real > 1e-9 * np.abs(rates).max(axis=1, initial=0)[:, None]).any(axis=1)
+    return np.vstack([backwards, rest[infected] != 0, moving[layout.healthy], rough, unstable])
 
 
 def _smooth(free: DiseaseFree, generation: Generation) -> Verdict:
@@ -86,10 +114,10 @@ def _smooth(free: DiseaseFree, generation: Generation) -> Verdict:
     return _verdict("smooth", compartment=free.layout.label(infected[np.argmax(wrong)]))
 
 
-def _settles(free: DiseaseFree) -> Verdict:
+def _settles(free: DiseaseFree, most: int) -> Verdict:
     if free.fate != "settles":
         return Verdict("settles", "fails", note(f"population-{free.fate}"))
-    if free.layout.size > DENSE:
+    if free.layout.size > most:
         return Verdict("settles", "not shown", note("settles-unchecked"))
     jacobian = free.dynamics.rates.dense(free.state, free.dynamics.base)[0]
     rates = np.linalg.eigvals(free.totals.reduce(jacobian, free.state[:, 0]))

@@ -8,51 +8,48 @@ from functools import partial
 import numpy as np
 
 from endemia.analysis import formulas, invasion, persistence
+from endemia.analysis.caveats import NUMBERED, caveats_of, is_warning
 from endemia.analysis.disease_free import DiseaseFree
-from endemia.analysis.draft import BRIEF, FULL, Draft
+from endemia.analysis.draft import BRIEF, FULL, Draft, Effort
 from endemia.analysis.dynamics import Dynamics
 from endemia.analysis.effective import effective_R
 from endemia.analysis.equilibria import Equilibria
 from endemia.analysis.findings import Analysis, GlobalStability, Verdict
 from endemia.analysis.invariance import check_invariance
-from endemia.analysis.maps import survey
-from endemia.analysis.notes import note
-from endemia.analysis.parameters import make_adjustable
+from endemia.analysis.maps import Survey, survey
+from endemia.analysis.notes import Note, note
+from endemia.analysis.parameters import Adjustable, make_adjustable
 from endemia.analysis.periodic import Seasons
 from endemia.analysis.references import references_for
 from endemia.analysis.symbolic.runner import DONE, UNFINISHED, Runner
 from endemia.analysis.wave import find_wave
 from endemia.engine.system import System
+from endemia.engine.timetable import timetable
 from endemia.errors import EndemiaError, suggest, warn
 from endemia.expressions.graph import Array, upstream
 
 _BRIEF_SECONDS = 6
 # What the whole of a map that is not uniform has to say for itself.
 _OF_THE_WHOLE = (
-    "R0", "R0_of_mean_rates", "next_generation", "routes", "type_reproduction", "growth_rate",
-    "doubling_time", "assumptions", "elasticities", "thresholds", "type_reproduction_formulas",
-    "elasticity_formulas", "R0_formula", "R0_latex", "notes",
+    "R0", "R0_at_start", "R0_of_mean_rates", "next_generation", "routes", "type_reproduction",
+    "growth_rate", "doubling_time", "assumptions", "elasticities", "thresholds", "notes",
+    "type_reproduction_formulas", "elasticity_formulas", "R0_formula", "R0_latex",
 )  # fmt: skip
 
 
-def conduct(system: System, parameters: Sequence[str], brief: bool, seconds: float) -> Analysis:
+def conduct(
+    system: System, parameters: Sequence[str], brief: bool, seconds: float, at: float | None
+) -> Analysis:
     model, file = system.model, system.model.file
     _check_request(system, parameters, seconds)
-    adjustable = make_adjustable(model, system.space)
+    adjustable = make_adjustable(model, system.space, at)
     for name in parameters:
         if name not in adjustable.inputs:
             message = f"'{name}' is no parameter that the analysis can vary"
             raise EndemiaError(
                 "option", message, None, suggest(name, adjustable.inputs, "parameters")
             )
-    blank = Analysis(
-        str(file.title or ""),
-        model.scenario,
-        model.clock.unit,
-        tuple(map(str, file.infected)),
-        adjustable.values,
-    )
-    draft = Draft(blank, BRIEF if brief else FULL, list(dict.fromkeys(parameters)))
+    draft = Draft(_blank(adjustable), BRIEF if brief else FULL, list(dict.fromkeys(parameters)))
     dynamics = Dynamics(adjustable)
     seconds = min(seconds, _BRIEF_SECONDS) if brief else seconds
     if system.space.mesh:
@@ -68,10 +65,29 @@ def conduct(system: System, parameters: Sequence[str], brief: bool, seconds: flo
         with draft.attempt("effective_R"):
             most = 2000 if dynamics.small else 10 if size > 5000 else 30 if brief else 100
             draft.set(effective_R=effective_R(dynamics, system, most))
-    for verdict in draft.found.assumptions:
-        if verdict.status == "fails":
-            warn("assumption", str(verdict.note), replace(file.at("infected"), text=None))
-    return replace(draft.found, references=references_for(draft.found))
+    caveats = caveats_of(draft.found)
+    for caveat in filter(is_warning, caveats):
+        where = file.time.at("period") if caveat.key == "not-periodic" else file.at("infected")
+        warn("assumption", str(caveat), replace(where, text=None))
+    return replace(draft.found, caveats=caveats, references=references_for(draft.found))
+
+
+def just_R0(dynamics: Dynamics, effort: Effort, free: DiseaseFree | None = None) -> Analysis:
+    """R0, R0 at the start and their caveats, as the whole analysis would give them."""
+    draft = Draft(_blank(dynamics.adjustable), replace(effort, bare=True))
+    if dynamics.system.space.mesh:
+        _on_a_map(draft, dynamics, 0)
+    else:
+        _invasion(draft, free or DiseaseFree(dynamics))
+    _mention_limits(draft, dynamics)
+    return replace(draft.found, caveats=caveats_of(draft.found))
+
+
+def _blank(adjustable: Adjustable) -> Analysis:
+    model = adjustable.system.model
+    title, infected = str(model.file.title or ""), tuple(map(str, model.file.infected))
+    unit, values = model.clock.unit, adjustable.values
+    return Analysis(title, model.scenario, unit, infected, values, at=adjustable.at)
 
 
 def _check_request(system: System, parameters: Sequence[str], seconds: float) -> None:
@@ -92,10 +108,19 @@ def _check_request(system: System, parameters: Sequence[str], seconds: float) ->
 
 def _mention_limits(draft: Draft, dynamics: Dynamics) -> None:
     system, layout = dynamics.system, dynamics.layout
-    if draft.found.period is None:
+    if arriving := dynamics.imports.arriving:
+        draft.say("imports-off", flow=", ".join(arriving))
+        if not draft.effort.bare:
+            draft.say("imports-elsewhere")
+    if draft.found.at is not None:
+        draft.say("at-time", time=dynamics.time)
+    elif draft.found.period is None:
         if dynamics.timed:
             draft.say("frozen", time=dynamics.time)
-        if system.events:
+        elif dynamics.whole.timed and not draft.effort.bare:
+            draft.say("imports-frozen", time=dynamics.time)
+        events = timetable(system, dynamics.base.given, system.model.clock.times)
+        if any(t > dynamics.time for t, _ in events):
             draft.say("events-at-start")
     if dynamics.adjustable.fixed:
         draft.say("parameters-fixed", parameters=", ".join(dynamics.adjustable.fixed))
@@ -108,15 +133,15 @@ def _mention_limits(draft: Draft, dynamics: Dynamics) -> None:
 
 def _seasons(draft: Draft, free: DiseaseFree) -> Seasons | None:
     period = free.dynamics.system.model.clock.period
-    if period is None or not (seasons := Seasons(free, period)).forced:
+    if period is None or draft.found.at is not None:
+        return None
+    seasons = Seasons(free, period)
+    if seasons.ignores_seeding:
+        draft.say("seeding-off")
+    if not seasons.forced:
         return None
     if not seasons.repeats():
         draft.say("not-periodic", period=period)
-        warn(
-            "assumption",
-            str(draft.found.notes[-1]),
-            free.dynamics.system.model.file.time.at("period"),
-        )
         return None
     if seasons.ignores_events:
         draft.say("events-once")
@@ -143,6 +168,9 @@ def _invasion(draft: Draft, free: DiseaseFree) -> Callable[[Array], float] | Non
 
 def _in_full(draft: Draft, free: DiseaseFree, seconds: float) -> None:
     dynamics, layout, brief = free.dynamics, free.layout, draft.effort.brief
+    if draft.effort.bare:
+        _invasion(draft, free)
+        return
     symbolic = dynamics.small and (
         layout.cells == 1 or (layout.size <= formulas.MOST_STATES and not brief)
     )
@@ -162,6 +190,7 @@ def _in_full(draft: Draft, free: DiseaseFree, seconds: float) -> None:
         onset = persistence.add_bifurcation(draft, equilibria, names)
         if runner and draft.found.growth_rate is not None:
             runner.send(formulas.pose(equilibria, states, draft.found, brief, seconds))
+        persistence.add_shares(draft, equilibria)
         persistence.add_pictures(draft, equilibria, names, onset, states)
         if runner and runner.talk:
             _add_formulas(draft, runner, equilibria, states, seconds)
@@ -186,25 +215,44 @@ def _add_formulas(
 
 def _not_shown(found: Analysis) -> GlobalStability:
     reason = note("global-open")
-    if found.R0 is not None and found.R0 > 1:
+    if any(said.key == "imports-off" for said in found.notes):
+        reason = note("global-imports")
+    elif found.R0 is not None and found.R0 > 1:
         reason = note("global-unstable", R0=found.R0)
     elif any(equilibrium.kind == "endemic" for equilibrium in found.equilibria):
         reason = note("global-endemic")
     return GlobalStability(Verdict("global-stability", "not shown", reason))
 
 
+def _unnumbered(found: Analysis) -> tuple[Note, ...]:
+    return tuple(said for said in found.notes if said.key not in NUMBERED)
+
+
+def _uneven_start(draft: Draft, dynamics: Dynamics, found: Survey) -> None:
+    """On a map that is uniform only once it has settled, R0 at the start needs the whole mesh."""
+    affordable = Draft(draft.found, draft.effort).affords("R0", dynamics.layout.size, "whole_map")
+    if affordable and draft.found.period is None:
+        draft.set(notes=_unnumbered(draft.found), R0_at_start=None)
+        invasion.add_caveats(draft, dynamics, dynamics.start(dynamics.base), found.guess)
+    else:
+        draft.say("map-start", point=found.where)
+
+
 def _on_a_map(draft: Draft, dynamics: Dynamics, seconds: float) -> DiseaseFree:
     """One point gives what concerns one population; the whole mesh gives R0 if they may differ."""
     found = survey(dynamics)
-    point = DiseaseFree(Dynamics(make_adjustable(dynamics.system.model, found.point)))
+    at, size = dynamics.adjustable.at, dynamics.layout.size
+    point = DiseaseFree(Dynamics(make_adjustable(dynamics.system.model, found.point, at)))
     whole = Draft(draft.found, draft.effort)
     _in_full(draft, point, seconds)
     local = draft.found
     draft.set(local_R0=local.R0)
     if found.uniform:
         draft.say("map-uniform")
+        if not found.starts_uniform:
+            _uneven_start(draft, dynamics, found)
         return point
-    whole.set(notes=local.notes)
+    whole.set(notes=_unnumbered(local))
     whole.say(
         "map-point",
         point=found.where,
@@ -213,7 +261,7 @@ def _on_a_map(draft: Draft, dynamics: Dynamics, seconds: float) -> DiseaseFree:
     )
     if local.R0_formula:
         whole.say("map-formula", formula=local.R0_formula)
-    if whole.affords("R0", dynamics.layout.size, "whole_map"):
+    if whole.affords("R0", size, "whole_map"):
         _invasion(whole, DiseaseFree(dynamics, found.guess))
     draft.set(**{key: getattr(whole.found, key) for key in _OF_THE_WHOLE})
     return point

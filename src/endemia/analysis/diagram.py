@@ -14,6 +14,7 @@ from endemia.analysis.dynamics import Setting
 from endemia.analysis.equilibria import Equilibria, attracted, outbreak
 from endemia.analysis.findings import REGIONS, Branch, Chart, Diagram, SpecialPoint
 from endemia.analysis.layout import Mask
+from endemia.analysis.shares import settled_shares
 from endemia.analysis.stability import is_stable, spectrum
 from endemia.analysis.steady import newton
 from endemia.analysis.thresholds import admissible_R0
@@ -179,13 +180,18 @@ def draw_chart(equilibria: Equilibria, across: Span, up: Span, count: int) -> Ch
         states[:, target[good]] = found[:, good]
 
     endemic, stable = equilibria.infection(states) > 0, _stable(equilibria, states, setting, totals)
+    share, growth = np.zeros((2, len(R0)))
+    if len(left := np.flatnonzero(~endemic & (R0 > 1))):
+        share[left], growth[left] = settled_shares(dynamics, start[:, left], setting.take(left))
+    passes = np.isfinite(states).all(axis=0) | equilibria.continuum
     cases = {
         "unknown": np.isnan(R0),
         "bistable": stable & (R0 < 1 - 1e-9),
         "disease-free": R0 <= 1 + 1e-9,
         "endemic": stable,
         "unstable": endemic,
-        "outbreak": np.isfinite(states).all(axis=0) | equilibria.continuum,
+        "endemic-share": share > 0,
+        "outbreak": passes & ~(growth > 0),  # a falling share of ever more may be ever more too
     }
     region = np.select(list(cases.values()), [REGIONS.index(key) for key in cases])
     first, second = (adjustable.unit(span.name) for span in (across, up))

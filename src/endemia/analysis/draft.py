@@ -34,6 +34,7 @@ class Effort:
     search_seconds: float  # for the thresholds of a large or seasonal system
     diagram_points: int
     chart_points: int  # along each side
+    bare: bool = False  # just R0 and its caveats
 
 
 BRIEF = Effort(True, 0.5, 30, 15)
@@ -54,6 +55,8 @@ class Draft:
 
     def affords(self, part: str, states: int, limit: str | None = None) -> bool:
         """Whether `part`, a key of the findings, is within reach; if not, the notes say so."""
+        if self.effort.bare and part != "R0":
+            return False
         in_brief, in_full = _MOST_STATES[limit or part]
         if states <= (in_brief if self.effort.brief else in_full):
             return True

@@ -4,7 +4,8 @@ States have a column per member, and so has a `Setting`. Small systems work on a
 with dense matrices; large ones take a member at a time, with sparse ones.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,13 +13,14 @@ import numpy as np
 from scipy import sparse
 
 from endemia.analysis.bordered import Bordered, Sparse
+from endemia.analysis.imports import without_imports
 from endemia.analysis.layout import Layout, Mask
+from endemia.analysis.moment import advance
 from endemia.analysis.parameters import Adjustable
 from endemia.engine.course import Course
 from endemia.engine.jacobian import linearize
 from endemia.engine.lowering.channels import net_change
-from endemia.engine.system import Channel
-from endemia.engine.timetable import timetable
+from endemia.engine.system import Channel, System
 from endemia.expressions.evaluate import ELEMENTWISE, evaluate
 from endemia.expressions.graph import Array, Domain, Integers, Node, extent, upstream
 
@@ -160,38 +162,58 @@ class Field:
 
 
 class Dynamics:
+    """Without the infection that arrives when nobody is infected; `whole` has that too."""
+
     def __init__(self, adjustable: Adjustable) -> None:
         self.adjustable = adjustable
-        self.system = system = adjustable.system
-        self.layout = layout = Layout(system)
-        self.time = system.model.clock.start
+        self.layout = layout = Layout(adjustable.system)
+        self.time = layout.system.model.clock.start if adjustable.at is None else adjustable.at
         self.small = layout.size <= _SMALL
-        infections = [channel for channel in system.channels if layout.is_infection(channel)]
-        others = [channel for channel in system.channels if not layout.is_infection(channel)]
-        self.rates = Field(layout, system.channels, True)
-        self.infections = Field(layout, infections, False)
-        self.transitions = Field(layout, others, True)
-        self.flows = Terms(layout, [(channel.rate, channel.domain) for channel in system.channels])
+        self.imports = without_imports(layout)
+        self._adopt(self.imports.system)
         domains = (stock.node.domain for stock in layout.stocks)
         self.returned = Terms(layout, list(zip(layout.returned, domains, strict=True)))
-        self.timed = any(node.timed for node in system.derivatives) or any(
-            node.timed for t in system.transports for node in (t.diffusion, t.east, t.north)
-        )
         self.stock_nodes = {stock.node for stock in layout.stocks}
         self.base = self.setting({})
 
+    def _adopt(self, system: System, transitions: Collection[int] = ()) -> "Dynamics":
+        self.system, layout = system, self.layout
+        self.infecting, others = layout.split(system.channels, transitions)
+        self.rates = Field(layout, system.channels, True)
+        self.infections = Field(layout, self.infecting, False)
+        self.transitions = Field(layout, others, True)
+        self.flows = Terms(layout, [(channel.rate, channel.domain) for channel in system.channels])
+        self.timed = any(node.timed for node in system.derivatives) or any(
+            node.timed for t in system.transports for node in (t.diffusion, t.east, t.north)
+        )
+        vars(self).pop("ends", None)
+        return self
+
+    @cached_property
+    def whole(self) -> "Dynamics":
+        system = self.adjustable.system
+        return self if self.system is system else copy(self)._adopt(system)
+
+    def recounted(self, flows: Collection[int]) -> "Dynamics":
+        """With these flows as transitions."""
+        return copy(self)._adopt(self.system, flows)
+
     def course(self, inputs: Mapping[str, Array]) -> Course:
         count = max(map(len, inputs.values()), default=1)
-        return Course(self.system, self.time, inputs, count, strict=not inputs)
+        system = self.adjustable.system  # events read the run, which has its importation
+        own = {n: v for n, v in inputs.items() if n not in self.adjustable.in_force}
+        return Course(system, system.model.clock.start, own, count, strict=not inputs)
 
     def setting(self, inputs: Mapping[str, Array]) -> Setting:
-        """With these inputs changed, just after the events that fall on the start."""
-        course, clock = self.course(inputs), self.system.model.clock
-        if self.system.events:
-            span = np.array([clock.start, clock.start + 1e-3 * (clock.end - clock.start)])
-            for t, firings in timetable(self.system, course.given, span)[:1]:
-                if t == clock.start:
-                    course.fire(t, firings)
+        """With these inputs changed, just after the events up to the time of the analysis."""
+        course, system = self.course(inputs), self.system
+        advance(course, self.time)
+        for name in self.adjustable.in_force:
+            value = inputs.get(name, self.adjustable.inputs[name])
+            course.given[system.inputs[name]] = np.reshape(value, (1, 1, -1))
+            switches = [w.switches[name] for w in system.windows if name in w.switches]
+            switches += [system.held[name].switch] if name in system.held else []
+            course.given |= {switch: system.defaults[switch] for switch in switches}
         initial = np.where(course.faulty, np.nan, course.state[: self.layout.size])
         initial[self.layout.absorbed] = 0
         return Setting(self.frozen(course, self.time), initial)

@@ -2,11 +2,11 @@
 
 F and V are taken among those who are uninfected at the time, then scaled to give the infections
 and exits that actually happen. For mass action or S * I / N that is R0 times the share that is
-still susceptible, and at any endemic equilibrium it is 1.
+still susceptible, and at any endemic equilibrium it is 1. Imported cases are caused by nobody, so
+with them it is below 1 there.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,21 +14,11 @@ from endemia.analysis.bordered import Bordered
 from endemia.analysis.dynamics import Dynamics, Setting
 from endemia.analysis.findings import EffectiveR
 from endemia.analysis.generation import Generation, dense_parts, next_generation, spectral_radii
+from endemia.analysis.moment import stacked, whole_states
 from endemia.engine.course import Course
 from endemia.engine.system import System
 from endemia.engine.timetable import Firing, timetable
 from endemia.expressions.graph import Array
-
-
-def whole_states(system: System) -> System:
-    """The system with every stock among its outputs, by position."""
-    return replace(system, outputs={str(k): stock.node for k, stock in enumerate(system.stocks)})
-
-
-def stacked(system: System, values: Mapping[str, Array]) -> Array:
-    """The outputs of `whole_states`, as (size, times)."""
-    parts = [values[str(k)][0] for k in range(len(system.stocks))]
-    return np.hstack([part.reshape(len(part), -1) for part in parts]).T
 
 
 def replay(

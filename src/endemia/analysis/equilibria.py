@@ -1,6 +1,7 @@
 """The non-negative equilibria of one population, and the attracting endemic state of a network."""
 
 from collections.abc import Iterable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -52,11 +53,25 @@ def attracted(
 
 
 class Equilibria:
+    """Without importation, as R0 has it. Those of the study as it runs are in `whole`."""
+
     def __init__(self, free: DiseaseFree, assumptions: Iterable[Verdict]) -> None:
         self.free, self.dynamics, self.layout = free, free.dynamics, free.layout
-        failed = {verdict.key for verdict in assumptions if verdict.status == "fails"}
-        self.invariant = not failed & {"no-import", "no-overdraft"}  # none arises from none
-        self.smooth = "smooth" not in failed
+        said = {verdict.note.key for verdict in assumptions}
+        self.invariant = not said & {"no-import-fails", "no-overdraft-fails"}  # none from none
+        self.smooth = "smooth-fails" not in said
+
+    @cached_property
+    def whole(self) -> "Equilibria":
+        dynamics = self.dynamics.whole
+        if dynamics is self.dynamics:
+            return self
+        probe = dynamics.probe(self.free.state, self.layout.healthy, seed=7)
+        whole = copy(self)
+        vars(whole).pop("totals", None)
+        whole.dynamics = dynamics
+        whole.invariant = self.invariant and whole.is_at_rest(probe[:, 0])
+        return whole
 
     @cached_property
     def totals(self) -> Conserved:

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from endemia.analysis.notes import Note
+from endemia.analysis.notes import FAR, Note
 from endemia.expressions.graph import Array
 
 
@@ -141,7 +141,15 @@ class Diagram:
     logarithmic: bool = False  # the parameter spans so much that its axis should be
 
 
-REGIONS = ("unknown", "disease-free", "endemic", "bistable", "unstable", "outbreak")
+REGIONS = (
+    "unknown",
+    "disease-free",
+    "endemic",
+    "bistable",
+    "unstable",
+    "outbreak",
+    "endemic-share",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +157,8 @@ class Chart:
     """R0 and what is stable, over two parameters. Both grids have the shape (len(y), len(x)).
 
     `region` indexes `regions`: only the disease-free state is stable; an endemic one is; both are;
-    there is an endemic state but none is stable; R0 > 1 with no endemic state.
+    there is an endemic state but none is stable; R0 > 1 with no endemic state; the infected settle
+    as a share of a population that grows or shrinks.
     """
 
     parameters: tuple[str, str]
@@ -239,6 +248,20 @@ class Analysis:
 
     notes: tuple[Note, ...] = ()
     references: tuple[str, ...] = ()  # of the methods that were used
+
+    R0_at_start: float | None = None  # with the populations not left to settle
+    caveats: tuple[Note, ...] = ()  # what must stand beside R0 wherever it is shown
+    at: float | None = None  # the time whose parameters were taken, if one was asked for
+
+    @property
+    def far_from_start(self) -> bool:
+        """Whether R0 at the start differs so much from R0 that it should be shown first."""
+        return any(caveat.key in FAR for caveat in self.caveats)
+
+    @property
+    def other_notes(self) -> tuple[Note, ...]:
+        """The notes that are no caveats."""
+        return tuple(note for note in self.notes if note not in self.caveats)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for strict JSON: what is not a finite number is None."""

@@ -90,7 +90,7 @@ def _totals(totals: Conserved, state: Array) -> Totals:
 
 
 def _families(dynamics: Dynamics) -> tuple[tuple[int, ...], ...]:
-    layout, (source, target) = dynamics.layout, dynamics.ends
+    layout, (source, target) = dynamics.layout, dynamics.whole.ends
     inner = (source >= 0) & (target >= 0)
     links = sparse.coo_array(
         (np.ones(inner.sum()), (source[inner], target[inner])), (layout.size,) * 2
@@ -107,15 +107,16 @@ def pose(
     system, stocks, zero = dynamics.system, layout.stocks, dynamics.system.graph.zero
     program = _Program(dynamics, free.state)
     # Parameters are met in the order of the flows, which `scaling` prefers.
-    for channel in system.channels:
+    for channel in dynamics.whole.system.channels:
         program.add([channel.rate])
-    untouched = np.array_equal(
+    untouched = found.at is None and np.array_equal(
         Course(system, dynamics.time).state[: layout.size], dynamics.base.initial
     )
     first = [zero if stock.away else system.initial[stock.name] for stock in stocks]
     initial = program.add(first) if untouched else dynamics.base.initial[:, 0]
     arrows = {arrow: program.add(f.terms.nodes) for arrow, f in infection_arrows(dynamics).items()}
     transitions = program.add(dynamics.transitions.terms.nodes)
+    rates = program.add(dynamics.whole.rates.terms.nodes) if dynamics.whole is not dynamics else ()
     spreading = {stock: entry.diffusion for entry in system.transports for stock in entry.stocks}
     diffusion = program.add([spreading.get(stock, zero) for stock in stocks])
     program.given = program.given | {
@@ -128,6 +129,7 @@ def pose(
         shapes=tuple(extent(stock.node.domain) for stock in stocks),
         arrows=arrows,
         transitions=transitions,
+        rates=rates,
         initial=initial,
         returned=returned,
         diffusion=diffusion,
@@ -143,10 +145,10 @@ def pose(
         disease_free=free.state[:, 0],
         states=tuple(states),
         healthy_totals=_totals(free.totals, free.state),
-        totals=_totals(equilibria.totals, free.state),
+        totals=_totals(equilibria.whole.totals, free.state),
         settles=free.fate == "settles",
-        autonomous=not (dynamics.timed or system.events or system.space.mesh),
-        sound=all(verdict.status == "holds" for verdict in found.assumptions),
+        autonomous=not (dynamics.whole.timed or system.events or system.space.mesh),
+        sound=all(v.status == "holds" or v.note.key == "imports-off" for v in found.assumptions),
         found=found,
         brief=brief,
         deadline=time.time() + seconds,

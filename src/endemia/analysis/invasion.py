@@ -7,42 +7,70 @@ from functools import partial
 import numpy as np
 
 from endemia.analysis.assumptions import check_assumptions
-from endemia.analysis.disease_free import DiseaseFree
+from endemia.analysis.caveats import Measure, numbered_caveats
+from endemia.analysis.disease_free import DENSE, DiseaseFree
 from endemia.analysis.draft import Draft, finite
+from endemia.analysis.dynamics import Dynamics
 from endemia.analysis.findings import Equilibrium, NextGeneration, Verdict
 from endemia.analysis.floquet import Floquet
 from endemia.analysis.generation import Generation, reproduction_numbers
 from endemia.analysis.notes import note
 from endemia.analysis.periodic import Seasons
-from endemia.analysis.places import on_their_own, without_movement
+from endemia.analysis.places import is_linked, on_their_own, without_movement
 from endemia.analysis.routes import find_routes, kinds
 from endemia.analysis.sensitivity import elasticities, log_slope, unbalancing
 from endemia.analysis.thresholds import admissible_R0, scan, search
+from endemia.expressions.graph import Array
 
 _LARGEST_SCANNED = 30  # states
 _LARGEST_SHOWN = 40  # rows of F and V
+_LARGEST_CHECKED = 200  # states, for the stability of a state when only R0 is wanted
 
 
 def _set_growth(draft: Draft, rate: float) -> None:
     draft.set(growth_rate=finite(rate), doubling_time=float(np.log(2) / rate) if rate > 0 else None)
 
 
+def _check(draft: Draft, free: DiseaseFree, generation: Generation) -> tuple[Verdict, ...]:
+    return check_assumptions(free, generation, _LARGEST_CHECKED if draft.effort.bare else DENSE)
+
+
+def add_caveats(
+    draft: Draft,
+    dynamics: Dynamics,
+    start: Array,
+    state: Array,
+    measure: Measure | None = None,
+    cycles: bool = False,
+) -> None:
+    """R0 at the start, and what is said of it and of doubtful flows."""
+
+    def frozen(own: Dynamics, at_start: bool) -> Array:
+        return reproduction_numbers(own, start if at_start else state, own.base)
+
+    if draft.found.R0 is not None:
+        with draft.attempt("R0_at_start"):
+            R0 = np.array([draft.found.R0])
+            at_start, [notes] = numbered_caveats(
+                dynamics, start, state, R0, measure or frozen, cycles
+            )
+            draft.set(R0_at_start=finite(at_start[0]), notes=(*draft.found.notes, *notes))
+
+
 def add_R0(draft: Draft, free: DiseaseFree) -> Generation:
     """With the rates as they are at the start."""
     dynamics, layout = free.dynamics, free.layout
     generation = Generation.at(dynamics, free.state, dynamics.base)
-    assumptions = check_assumptions(free, generation)
+    assumptions = _check(draft, free, generation)
     draft.set(assumptions=assumptions)
     if any(verdict.key == "smooth" and verdict.status == "fails" for verdict in assumptions):
         return generation
     R0 = generation.radius
     draft.set(R0=finite(R0))
-    if free.fate == "settles" and free.extinct:
-        at_start = reproduction_numbers(dynamics, free.start, dynamics.base)[0]
-        draft.say("dies-out-alone", compartments=", ".join(free.extinct), R0=float(at_start))
+    add_caveats(draft, dynamics, free.start, free.state)
     if not kinds(dynamics):
         draft.say("no-infections")
-    if len(layout.infected) <= _LARGEST_SHOWN:
+    if len(layout.infected) <= _LARGEST_SHOWN and not draft.effort.bare:
         names = tuple(map(layout.label, layout.infected.tolist()))
         F, V = generation.F.dense() + 0.0, generation.V.dense() + 0.0
         draft.set(next_generation=NextGeneration(names, F, V, generation.K + 0.0))
@@ -118,16 +146,18 @@ def add_places(draft: Draft, free: DiseaseFree) -> None:
         for roster in rosters:
             # Groups keep their movement, which is ageing or a change of behaviour, as an exit.
             moves = system.model.file.move and not roster.dimension
-            still = without_movement(system, system.space) if moves else free
+            still = without_movement(free.dynamics, system.space) if moves else free
             numbers = map(finite, on_their_own(still, roster.dimension))
             key = "group_R0" if roster.dimension else "place_R0"
             draft.set(**{key: dict(zip(roster.names, numbers, strict=False))})
+            if is_linked(still.dynamics, roster.dimension):
+                draft.say("groups-linked" if roster.dimension else "places-linked")
 
 
 def add_periodic(draft: Draft, seasons: Seasons) -> Floquet | None:
     """All that takes the place of `add_R0` and `add_sensitivity` under seasonal forcing."""
     free, dynamics, layout = seasons.free, seasons.dynamics, seasons.free.layout
-    checked = check_assumptions(free, Generation.at(dynamics, free.state, dynamics.base))
+    checked = _check(draft, free, Generation.at(dynamics, free.state, dynamics.base))
     draft.set(assumptions=checked[:3] + checked[4:5])
     draft.say("periodic", period=seasons.period)
     if checked[4].status == "fails":
@@ -148,6 +178,11 @@ def add_periodic(draft: Draft, seasons: Seasons) -> Floquet | None:
         equilibria=(Equilibrium("disease-free", rate < 0, state, (complex(rate),)),),
     )
     _set_growth(draft, rate)
+
+    def measure(other: Dynamics, at_start: bool) -> Array:
+        return np.array([seasons.under(other).linearise({}, floquet.state, held=at_start).number()])
+
+    add_caveats(draft, dynamics, free.start, floquet.state[:, None], measure, not seasons.steady)
     if len(own) == 1:
         draft.set(type_reproduction=dict.fromkeys(own, finite(R0)))
     elif draft.affords("type_reproduction", layout.size, "seasonal_elasticities"):

@@ -1,6 +1,7 @@
 """An analysis as LaTeX: formulas and tables for a thesis, and a short form for notebooks."""
 
 from collections.abc import Iterable, Iterator
+from textwrap import wrap
 
 from endemia.analysis.findings import Analysis, Equilibrium, Formula, Formulas, Verdict
 from endemia.analysis.tex import number, portable, prose, symbol, text
@@ -47,7 +48,12 @@ def _head(*titles: str) -> list[str]:
 
 
 def _headline(found: Analysis) -> Iterator[str]:
+    at_start = _equal(f"{_R0} {_words(' at the start')}", number(found.R0_at_start))
+    if found.far_from_start:
+        yield at_start
     yield _equal(_R0, found.R0_latex, number(found.R0))
+    if found.R0_at_start is not None and not found.far_from_start:
+        yield from [at_start] * (number(found.R0_at_start) != number(found.R0))
     for name, value in found.type_reproduction.items() if len(found.type_reproduction) > 1 else ():
         formula = found.type_reproduction_formulas.get(name)
         yield _equal(f"T_{{{symbol(name)}}}", formula, number(value))
@@ -74,6 +80,8 @@ def notebook_latex(found: Analysis) -> str:
         lines.append(f"{_words(equilibrium.title)} &: {state}")
     if found.bifurcation and found.bifurcation.direction:
         lines.append(f"{_words('bifurcation')} &: {_words(found.bifurcation.direction)}")
+    for caveat in found.caveats:
+        lines += [f"& {_words(line)}" for line in wrap(str(caveat), break_on_hyphens=False)]
     return f"$${environment('aligned', lines)}$$"
 
 
@@ -87,6 +95,7 @@ def _reproduction(found: Analysis) -> Iterator[str]:
         )
         yield display(line for matrix in matrices for line in _matrix(*matrix))
     yield display(_headline(found))
+    yield from _items(found.caveats)
     if len(found.routes) > 1:
         yield table(
             f"Routes of infection and their parts of ${_R0}$.",
@@ -106,16 +115,24 @@ def _reproduction(found: Analysis) -> Iterator[str]:
     for kind, numbers in (("Place", found.place_R0), ("Group", found.group_R0)):
         rows = ([_words(name), number(value)] for name, value in numbers.items())
         yield table(f"${_R0}$ of each {kind.lower()} on its own.", [_words(kind), _R0], rows)
+        yield from _items(note for note in found.notes if note.key == f"{kind.lower()}s-linked")
+
+
+def _threshold(found: Analysis, name: str) -> str:
+    value = found.thresholds.get(name)
+    return r"\times " * (value is not None and name not in found.parameters) + number(value)
 
 
 def _sensitivity(found: Analysis) -> Iterator[str]:
     yield table(
-        f"Elasticities of ${_R0}$, and the value (or factor) at which it is 1.",
+        f"Elasticities of ${_R0}$, and the value (or factor, $\\times$) at which it is 1.",
         _head("Parameter", "Value", "Elasticity", "Threshold"),
         (
             [
                 symbol(name),
-                *map(number, (found.parameters.get(name), slope, found.thresholds.get(name))),
+                number(found.parameters.get(name)),
+                number(slope),
+                _threshold(found, name),
             ]
             for name, slope in found.elasticities.items()
         ),
@@ -149,7 +166,8 @@ def _equilibria(found: Analysis) -> Iterator[str]:
                 yield "By the Routh--Hurwitz criterion the state is stable exactly when"
                 yield display(f"{condition.latex} &> 0" for condition in test.conditions)
     if own := found.bifurcation:
-        at = inline(f"{symbol(own.parameter)} = {number(own.value)}")
+        sign = "=" if own.parameter in found.parameters else r"\times"
+        at = inline(f"{symbol(own.parameter)} {sign} {number(own.value)}")
         yield paragraph(
             f"At {at}, where ${_R0} = 1$, the coefficients of Castillo-Chavez and Song are"
         )
@@ -202,14 +220,15 @@ def _items(entries: Iterable[object]) -> Iterator[str]:
 
 def document_latex(found: Analysis) -> str:
     """Sections to paste into a document that loads amsmath."""
-    faults = [verdict.note for verdict in found.assumptions if verdict.status != "holds"]
+    unchecked = [verdict.note for verdict in found.assumptions if verdict.status == "not shown"]
+    notes = [note for note in found.other_notes if not note.key.endswith("-linked")]
     sections = {
         "The basic reproduction number": _reproduction(found),
         "Sensitivity": _sensitivity(found),
         "Equilibria": _equilibria(found),
         "Global behaviour": _proofs(found),
         "Dimensionless form": _scaling(found),
-        "Notes": _items([*faults, *found.notes]),
+        "Notes": _items([*unchecked, *notes]),
         "Methods": _items(found.references),
     }
     parts = [f"% {text(found.title)} ({text(found.scenario)}). Needs \\usepackage{{amsmath}}."]

@@ -1,5 +1,8 @@
 """What each position in the state stands for: its compartment, its cell and its population."""
 
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +11,7 @@ from scipy import sparse
 
 from endemia.engine.lowering.channels import connected
 from endemia.engine.system import Channel, System
+from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array, Integers, Node, extent, upstream
 
 Mask = NDArray[np.bool_]
@@ -19,6 +23,13 @@ class Layout:
         model = system.model
         self.names = model.compartments
         self.infected_names = [str(name) for name in model.file.infected]
+        for flow in model.flows:
+            if flow.new_infection and flow.target not in self.infected_names:
+                message = (
+                    f"the flow {flow} enters no infected compartment, so it is no new infection"
+                )
+                remedy = "Remove its `new_infection`, or list its target under `infected`."
+                raise EndemiaError("value", message, flow.rate.where, remedy)
         self.stocks = [stock for stock in system.stocks if stock.name not in model.counts]
         self.size = system.population_size
         self.places, self.groups = extent(system.space.cells)
@@ -37,9 +48,27 @@ class Layout:
     def of(self, *names: str) -> Mask:
         return np.isin(self.compartment, [self.names.index(name) for name in names])
 
-    def is_infection(self, channel: Channel) -> bool:
+    def brings_infection(self, channel: Channel) -> bool:
+        """Whether it enters an infected compartment from any other, or from outside."""
         source, target = (end and end.stock.name for end in (channel.source, channel.target))
         return target in self.infected_names and source not in self.infected_names
+
+    def split(
+        self, channels: Iterable[Channel], but: Collection[int] = ()
+    ) -> tuple[list[Channel], list[Channel]]:
+        """New infections (F) and transitions (V). The flows in `but` count as transitions."""
+        infections, others = [], []
+        for channel in channels:
+            k, usual = channel.flow, self.brings_infection(channel)
+            stated = None if k is None else self.system.model.flows[k].new_infection
+            if k in but or not (usual if stated is None else stated):
+                others.append(channel)
+            elif usual:
+                infections.append(channel)
+            else:  # leaving an infected compartment is a transition all the same
+                infections.append(replace(channel, source=None))
+                others.append(replace(channel, target=None, counts=()))
+        return infections, others
 
     @cached_property
     def cell(self) -> Integers:
@@ -88,27 +117,32 @@ class Layout:
         halves = {f.rate.text: f.source for f in flows if not (f.target or f.each or commuting)}
         for name in self.infected_names:
             chain = [name]
-            sources: list[str] = []
+            sources: dict[str, bool] = {}  # and whether a new infection takes from it
             for step in chain:  # nearest first, and the chain grows on the way
-                for source in (
-                    f.source or halves.get(f.rate.text) for f in flows if f.target == step
-                ):
-                    if source and source not in chain + sources:
-                        (chain if source in self.infected_names else sources).append(source)
-            found[name] = sources
+                for flow in (flow for flow in flows if flow.target == step):
+                    source = flow.source or halves.get(flow.rate.text)
+                    if source in self.infected_names:
+                        chain += [source] * (source not in chain)
+                    elif source:
+                        sources[source] = sources.get(source) or flow.new_infection is not False
+            found[name] = [source for source, new in sources.items() if new] or list(sources)
         return found
 
     @cached_property
     def returned(self) -> list[Node]:
         """Each stock once the infected are back where they came from, in proportion to sizes."""
         graph = self.system.graph
-        nodes = {(stock.name, stock.away): stock.node for stock in self.stocks}
+        nodes: dict[tuple[str, object], Node] = {}
+        earlier: Counter[object] = Counter()  # several commutes may use the same links
+        for stock in self.stocks:
+            nodes[stock.name, (stock.away, earlier[stock.name, stock.away])] = stock.node
+            earlier[stock.name, stock.away] += 1
         result = dict(nodes)
-        for (name, away), node in nodes.items():
+        for (name, spot), node in nodes.items():
             if name not in self.origins:
                 continue
-            result[name, away] = graph.zero
-            sources = [(source, away) for source in self.origins[name]]
+            result[name, spot] = graph.zero
+            sources = [(source, spot) for source in self.origins[name]]
             whole = graph.sum(nodes[source] for source in sources)
             for k, source in enumerate(sources):
                 otherwise = graph.zero if k else graph.one

@@ -19,6 +19,7 @@ class Survey:
     where: str
     lowest_R0: float
     uniform: bool  # the map's R0 is that of any of its points
+    starts_uniform: bool
     guess: Array  # the disease-free state of each node on its own
 
 
@@ -51,7 +52,7 @@ def survey(dynamics: Dynamics) -> Survey:
         kind = np.arange(nodes) * _MOST_KINDS // nodes
     chosen = np.unique(kind, return_index=True)[1]
     sample = _at_nodes(space, chosen, np.bincount(kind, space.mesh.areas).astype(float))
-    free = without_movement(system, sample)
+    free = without_movement(dynamics, sample)
     local = np.nan_to_num(on_their_own(free, 0), nan=np.inf)
     best = chosen[[int(np.argmax(local)) if len(local) else 0]]
     states = free.state.reshape(-1, len(chosen), layout.groups)
@@ -66,4 +67,6 @@ def survey(dynamics: Dynamics) -> Survey:
         x, y = space.mesh.projection.to_degrees(x, y)
     point = _at_nodes(space, best, space.mesh.areas.sum(keepdims=True))
     lowest = float(local.min(initial=np.inf))
-    return Survey(point, f"({x:.4g}, {y:.4g})", lowest, uniform, states[:, kind].reshape(-1, 1))
+    even = not _kinds(dynamics, list(start.reshape(-1, nodes, layout.groups))).any()
+    guess = states[:, kind].reshape(-1, 1)
+    return Survey(point, f"({x:.4g}, {y:.4g})", lowest, uniform, even, guess)

@@ -1,5 +1,6 @@
 """Everything that an analysis says in words. Keys and argument names are stable."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -17,7 +18,55 @@ SENTENCES: dict[str, str] = {
     "no-import": "Without infection, none arises (A3, A4).",
     "no-import-fails": (
         "Assumption A4 fails: the flow {flow} brings infection where there is none, and R0 leaves "
-        "it out. If it is a relapse, list its source under `infected`."
+        "it out. If it is a relapse, or comes from carriers, list their compartment under "
+        "`infected`."
+    ),
+    "imports-off": (
+        "Infection that arrives without any infected, by {flow}, is left out of R0. With it, cases "
+        "can go on even where R0 is below 1."
+    ),
+    "imports-elsewhere": (
+        "The disease-free state, the thresholds, the bifurcation and its charts are those without "
+        "importation. The listed endemic states include it. The effective reproduction number "
+        "counts only infections caused by the infected, so importation holds it below 1 at an "
+        "endemic state."
+    ),
+    "imports-frozen": "For the endemic states, importation is frozen at the start, t = {time}.",
+    "seeding-off": "Infection that repeated events bring in is left out of R0.",
+    "maybe-not-new": (
+        "R0 counts the flow {flow} as a new infection, although no uninfected compartment enters "
+        "its rate. If it is shedding or progression, give it `new_infection: false`, and R0 will "
+        "be {R0}. If not, give it `new_infection: true`."
+    ),
+    "far-from-start": (
+        "R0 is {at_start} with the populations as they start. The usual R0, {R0}, refers to the "
+        "state that would be reached without infection, in which {population} is {factor} times "
+        "what it is at the start."
+    ),
+    "unlike-start": (
+        "R0 is {at_start} with the populations as they start. The usual R0, {R0}, refers to the "
+        "state that would be reached without infection, which is unlike the start."
+    ),
+    "at-time": (
+        "The parameters are held as events and series have them at t = {time}. What events do to "
+        "compartments after the start is left out."
+    ),
+    "places-linked": (
+        "A place on its own counts only the infections that its residents cause among its "
+        "residents. Links keep their weights, so time spent away and visitors still thin out the "
+        "contacts. It is not the R0 that the place would have if it were cut off."
+    ),
+    "groups-linked": (
+        "A group on its own counts only the infections within it. Its contacts with other groups "
+        "are lost, and are not made up for within the group."
+    ),
+    "share-shrinking": (
+        "The numbers have no endemic equilibrium, but the infection stays: it settles at "
+        "{percent}% of a population that shrinks at the rate {rate}."
+    ),
+    "share-growing": (
+        "The numbers have no endemic equilibrium, but the infection stays: it settles at "
+        "{percent}% of a population that grows at the rate {rate}."
     ),
     "infected-leave": "Without new infections, the infected all leave (A5).",
     "infected-leave-fails": (
@@ -52,8 +101,8 @@ SENTENCES: dict[str, str] = {
         "`period` under `time`."
     ),
     "events-at-start": (
-        "Events count only if they act at the start; the effective reproduction number follows "
-        "them all. For events that repeat, add `period` under `time`."
+        "R0 counts only the events that act at the start. For a later time, use `endemia analyze "
+        "--at`; for events that repeat, add `period` under `time`."
     ),
     "events-once": "Events that do not repeat are left out of the periodic R0.",
     "periodic": (
@@ -140,6 +189,7 @@ SENTENCES: dict[str, str] = {
     ),
     "global-unstable": "R0 is {R0}, so the disease-free state is not even locally stable.",
     "global-endemic": "There is an endemic equilibrium, so infection does not always die out.",
+    "global-imports": "Infection keeps arriving, so it does not die out.",
     "global-open": (
         "The conditions of Shuai and van den Driessche were not shown, which does not mean that "
         "they fail."
@@ -152,6 +202,7 @@ SENTENCES: dict[str, str] = {
         "{highest}; equilibria, bifurcation, scaling and wave speed are those of the highest "
         "point, {point}."
     ),
+    "map-start": "R0 at the start is that of the single point {point}, without movement.",
     "map-formula": "At a single point, R0 = {formula}.",
     "wave-linear": (
         "The wave speed is that of a front pulled by its leading edge into the disease-free "
@@ -180,6 +231,11 @@ SENTENCES: dict[str, str] = {
     "skipped-size": "Left out, as the system is too large: {parts}.",
     "part-failed": "{part} could not be computed: {reason}.",
 }
+FAR = ("far-from-start", "unlike-start")  # they put R0 at the start before R0
+
+
+def spelt(value: float, digits: int) -> str:
+    return f"{value:.{digits}g}" if math.isfinite(value) else "undefined"
 
 
 @dataclass(frozen=True)
@@ -189,7 +245,7 @@ class Note:
 
     def sentence(self, sentences: Mapping[str, str] = SENTENCES) -> str:
         """In the language of `sentences`, or in English if they lack this key."""
-        shown = {k: v if isinstance(v, str) else f"{v:.6g}" for k, v in self.arguments.items()}
+        shown = {k: v if isinstance(v, str) else spelt(v, 6) for k, v in self.arguments.items()}
         return sentences.get(self.key, SENTENCES[self.key]).format(**shown)
 
     def __str__(self) -> str:

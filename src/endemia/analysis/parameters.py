@@ -1,16 +1,17 @@
 """A system whose parameters are all inputs, so that the analysis can move them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
-
+from endemia.analysis.moment import advance
+from endemia.engine.course import Course
 from endemia.engine.lowering.build import build_system
 from endemia.engine.lowering.names import Names, Scope
 from endemia.engine.system import Instant, System
 from endemia.errors import EndemiaError
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import UNIFORM, Node, upstream
+from endemia.expressions.parser import parse
 from endemia.expressions.tree import Expression
 from endemia.space.layout import Space
 from endemia.study.model import Model
@@ -23,17 +24,18 @@ class Adjustable:
     system: System
     inputs: Mapping[str, float]  # the study's own value of each input
     plain: frozenset[str]
-    values: Mapping[str, float]  # of the parameters that have a single value at the start
+    values: Mapping[str, float]  # of those with a single value, which a series has not
     fixed: tuple[str, ...]  # those that links or geometry are built from, which cannot be moved
+    at: float | None = None  # the time of the analysis, if one was asked for
+    in_force: tuple[str, ...] = ()  # plain numbers whose input stands for what events made of them
 
     def unit(self, name: str) -> float:
         """What turns an input into the value that is shown; 1 if that is a factor."""
         return 1.0 if name in self.plain else self.values.get(name, 1.0)
 
 
-def make_adjustable(model: Model, space: Space) -> Adjustable:
+def make_adjustable(model: Model, space: Space, at: float | None = None) -> Adjustable:
     names, file = Names(model, space), model.file
-    start = {names.graph.time: np.full((1, 1, 1), model.clock.start)}
     written = {str(name): entry.value for name, entry in file.parameters.items()}
     values, known = {}, []
     for name in dict.fromkeys(map(str, (*file.parameters, *names.columns))):
@@ -42,7 +44,7 @@ def make_adjustable(model: Model, space: Space) -> Adjustable:
         known.append(name)
         node = names.meaning(name, Scope(), file.at())
         assert isinstance(node, Node)
-        if (value := evaluate([node], start)[0]).size == 1:
+        if node.static and (value := evaluate([node])[0]).size == 1:
             values[name] = float(value.item())
     plain = {
         name
@@ -50,9 +52,11 @@ def make_adjustable(model: Model, space: Space) -> Adjustable:
         if name not in names.columns and (own := written[name]) and not own.names()
     }
 
+    wanted = {n: parse(n, file.at()) for n in values if n in written and at is not None}
+
     def build(chosen: list[str]) -> System:
         varied, scaled = ([n for n in chosen if (n in plain) == kind] for kind in (True, False))
-        return build_system(model, varied=varied, scaled=scaled, space=space)
+        return build_system(model, varied=varied, scaled=scaled, outputs=wanted, space=space)
 
     def allowed(name: str) -> bool:
         try:
@@ -73,7 +77,30 @@ def make_adjustable(model: Model, space: Space) -> Adjustable:
         system.defaults[system.inputs[name]][...] = values[name] if name in plain else 1.0
     fixed = tuple(name for name in known if name not in free)
     shown = {name: value for name, value in values.items() if name in inputs or name in fixed}
-    return Adjustable(system, inputs, frozenset(plain), shown, fixed)
+    found = Adjustable(system, inputs, frozenset(plain), shown, fixed, at)
+    return found if at is None else _as_events_have_it(found, at)
+
+
+def _as_events_have_it(found: Adjustable, at: float) -> Adjustable:
+    """With the values that hold at that time, so that elasticities and thresholds are theirs."""
+    system, model = found.system, found.system.model
+    advance(course := Course(system, model.clock.start), at)
+    now = zip(system.outputs, evaluate(list(system.outputs.values()), course.at(at)), strict=True)
+    values = {n: float(v.max()) for n, v in now if n in found.values and v.min() == v.max()}
+    changes = [pair for event in model.file.events for pair in event.changes.items()]
+    in_force = {}
+    for name in sorted({str(name) for name, _ in changes} & found.plain & values.keys()):
+        # The new value of another parameter may rest on the earlier value of this one.
+        others = [value for other, value in changes if other != name]
+        if name in found.inputs and name not in _needed(model, others):
+            in_force[name] = values[name]
+    derived = {name: value for name, value in values.items() if name not in found.plain}
+    return replace(
+        found,
+        inputs={**found.inputs, **in_force},
+        values={**found.values, **derived, **in_force},
+        in_force=tuple(in_force),
+    )
 
 
 def _is_numeric(names: Names, column: str) -> bool:

@@ -1,6 +1,7 @@
 """The seasons of a study: its periodic disease-free solution, and the infected along it."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,10 +9,12 @@ import numpy as np
 
 from endemia.analysis.assumptions import negative_flows, slightly_infected
 from endemia.analysis.disease_free import DiseaseFree
-from endemia.analysis.dynamics import Setting
-from endemia.analysis.effective import replay, stacked, whole_states
+from endemia.analysis.dynamics import Dynamics, Setting
+from endemia.analysis.effective import replay
 from endemia.analysis.floquet import Floquet, SparseSteps, Steps
 from endemia.analysis.generation import Generation, dense_parts
+from endemia.analysis.imports import without_seeding
+from endemia.analysis.moment import stacked, whole_states
 from endemia.engine.course import Course
 from endemia.engine.switches import Switches
 from endemia.engine.system import Instant, System, Window
@@ -32,10 +35,12 @@ class Seasons:
         self.dynamics = dynamics = free.dynamics
         system, start = dynamics.system, dynamics.time
         events = [e for e in system.events if e.timing.every or self._holds_throughout(e)]
+        self.ignores_events = len(events) < len(system.events)
+        events, written = without_seeding(dynamics.layout, events), events
+        self.ignores_seeding = events != written
         firsts = [self._value(node).max() for event in events for node in event.timing.first]
         # Begin a whole period after all that repeats has begun.
         self.anchor = start + period * (np.ceil((max([start, *firsts]) - start) / period) + 1)
-        self.ignores_events = len(events) < len(system.events)
         self.forced = any(e.timing.every for e in events) or dynamics.timed
         zero, carries = system.graph.zero, dynamics.layout.infected_names
         derivatives = tuple(
@@ -45,6 +50,12 @@ class Seasons:
         self.system: System = whole_states(
             replace(system, events=tuple(events), derivatives=derivatives)
         )
+
+    def under(self, dynamics: Dynamics) -> "Seasons":
+        """With the same flows shared out otherwise between F and V."""
+        other = copy(self)
+        other.dynamics = dynamics
+        return other
 
     def _value(self, node: Node) -> Array:
         return evaluate([node], self.dynamics.base.given)[0]
@@ -133,14 +144,19 @@ class Seasons:
         pieces = [np.linspace(stops[k], stops[k + 1], 4 * n + 1)[:-1] for k, n in enumerate(counts)]
         return np.r_[np.concatenate(pieces), span[1]], events
 
-    def linearise(self, inputs: Mapping[str, Array], near: Array | None = None) -> Floquet:
-        """`near` is the cycle's state under slightly different inputs."""
+    def linearise(
+        self, inputs: Mapping[str, Array], near: Array | None = None, *, held: bool = False
+    ) -> Floquet:
+        """`near` is the cycle's state under slightly different inputs.
+
+        With `held`, the populations stay as they start.
+        """
         dynamics, layout, course = self.dynamics, self.dynamics.layout, self._course(inputs)
         setting = dynamics.setting(inputs)
         times, events = self._grid(course)
-        if self.steady:
+        if held or self.steady:
             anew = not all(dynamics.adjustable.inputs[name] for name in inputs)
-            x = self.free.at(setting, anew=anew)[:, 0]
+            x = (dynamics.start(setting) if held else self.free.at(setting, anew=anew))[:, 0]
             states = np.zeros((self.system.size, len(times)))
             states[: layout.size] = x[:, None]
         else:
@@ -187,17 +203,15 @@ class Seasons:
         layout, given = self.dynamics.layout, dict(course.given)
         infected, columns = layout.infected, []
         traces = 1e-9 * layout.scale(state[: layout.size])[infected, 0]
-        for k, trace in zip(np.r_[0, infected], np.r_[0.0, traces], strict=True):
+        for k, trace in zip(infected, traces, strict=True):
             course.state[:] = state
             course.state[k] += trace
             course.fire(t, firings)
             columns.append(course.state[infected, 0])
             course.given = dict(given)
-        if columns[0].any():
-            raise EndemiaError("no-solution", "a repeated event brings infection in")
-        return np.column_stack(columns[1:]) / traces
+        return np.column_stack(columns) / traces
 
-    def number_at(self, inputs: Mapping[str, Array]) -> float:
+    def number_at(self, inputs: Mapping[str, Array], *, held: bool = False) -> float:
         """R0 under other inputs; NaN where they make no sense."""
         dynamics, base = self.dynamics, self.dynamics.base
         x = np.repeat(slightly_infected(dynamics, self.free.state), 12, axis=1)
@@ -207,6 +221,6 @@ class Seasons:
             for setting in (base, dynamics.setting(inputs))
         )
         try:
-            return np.nan if (now & ~already).any() else self.linearise(inputs).number()
+            return np.nan if (now & ~already).any() else self.linearise(inputs, held=held).number()
         except EndemiaError:
             return np.nan

@@ -8,23 +8,29 @@ from endemia.analysis.bifurcation import Onset, find_onset
 from endemia.analysis.diagram import choose_span, draw_chart, draw_diagram
 from endemia.analysis.disease_free import DENSE
 from endemia.analysis.draft import Draft
-from endemia.analysis.equilibria import Equilibria, same
+from endemia.analysis.equilibria import Equilibria, outbreak, same
 from endemia.analysis.findings import Analysis, Verdict
 from endemia.analysis.notes import note
 from endemia.analysis.sensitivity import endemic_elasticities
+from endemia.analysis.shares import settled_shares
 from endemia.expressions.graph import Array
 
 
 def add_equilibria(draft: Draft, equilibria: Equilibria) -> list[Array]:
     """Returns the states, in the order in which they are listed."""
-    free, layout = equilibria.free, equilibria.layout
+    free, layout, whole = equilibria.free, equilibria.layout, equilibria.whole
     states = [x for x in free.state.T if free.fate == "settles" and equilibria.is_at_rest(x)]
     searched = draft.affords("equilibria", layout.size, "endemic")
     if searched:
         with draft.attempt("equilibria"):
-            states += equilibria.other_disease_free() + equilibria.endemic()
+            states += equilibria.other_disease_free() + whole.endemic()
     rate = draft.found.growth_rate
-    listed = [equilibria.describe(x, None if k else rate) for k, x in enumerate(states)]
+    listed = [
+        (whole if whole.is_at_rest(x) or whole.infection(x) else equilibria).describe(
+            x, None if k else rate
+        )
+        for k, x in enumerate(states)
+    ]
     if searched:
         key = "search-many" if layout.cells == 1 and equilibria.dynamics.small else "search-flow"
         draft.set(all_equilibria=Verdict("all-equilibria", "not shown", note(key)))
@@ -40,9 +46,23 @@ def add_equilibria(draft: Draft, equilibria: Equilibria) -> list[Array]:
     ]
     if attracting and draft.affords("endemic_elasticities", layout.size):
         with draft.attempt("endemic_elasticities"):
-            slopes = endemic_elasticities(equilibria.dynamics, equilibria.totals, attracting[-1])
+            slopes = endemic_elasticities(whole.dynamics, whole.totals, attracting[-1])
             draft.set(endemic_elasticities=slopes)
     return states
+
+
+def add_shares(draft: Draft, equilibria: Equilibria) -> None:
+    """Where the numbers have no endemic state, their shares may."""
+    dynamics = equilibria.whole.dynamics
+    if any(state.kind == "endemic" for state in draft.found.equilibria):
+        return
+    with draft.attempt("equilibria"):
+        start = outbreak(dynamics, equilibria.free.state, 0.5)
+        [share], [growth] = settled_shares(dynamics, start, dynamics.base)
+        if share > 0 and growth:
+            draft.set(notes=tuple(n for n in draft.found.notes if n.key != "no-endemic-branch"))
+            key = "share-growing" if growth > 0 else "share-shrinking"
+            draft.say(key, percent=float(f"{100 * share:.3g}"), rate=float(f"{abs(growth):.3g}"))
 
 
 def reconcile(
@@ -53,7 +73,7 @@ def reconcile(
     kept = [entry for _, entry in listed if entry.kind != "endemic"]
     for state in sorted(exact, key=equilibria.infection):
         kept.append(
-            next((e for x, e in listed if same(x, state)), None) or equilibria.describe(state)
+            next((e for x, e in listed if same(x, state)), None) or equilibria.whole.describe(state)
         )
     verdict = Verdict("all-equilibria", "proved", note("endemic-complete", count=len(exact)))
     draft.set(equilibria=tuple(kept), all_equilibria=verdict)
@@ -128,6 +148,7 @@ def add_pictures(
     if "diagram" in wanted:
         with draft.attempt("diagram"):
             endemic = [x for x in states if equilibria.infection(x) > 0]
+            endemic = endemic if equilibria.whole.invariant else equilibria.endemic()
             diagram, whole = draw_diagram(
                 equilibria, spans[0], onset, endemic, effort.diagram_points
             )

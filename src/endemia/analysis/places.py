@@ -16,13 +16,13 @@ from endemia.space.layout import Space
 MOST_ENTRIES = 20_000_000  # in the blocks of all the places together
 
 
-def without_movement(system: System, space: Space) -> DiseaseFree:
+def without_movement(dynamics: Dynamics, space: Space) -> DiseaseFree:
     """The study in `space`, with nobody moving between places."""
-    file = system.model.file
+    system, file = dynamics.system, dynamics.system.model.file
     ageing = [c.where for c in system.channels if c.links and c.links.roster.dimension]
     kept = [move for move in file.move if move.migrate and move.migrate.where in ageing]
     still = replace(system.model, file=file.model_copy(update={"move": kept}))
-    return DiseaseFree(Dynamics(make_adjustable(still, space)))
+    return DiseaseFree(Dynamics(make_adjustable(still, space, dynamics.adjustable.at)))
 
 
 def _confined(system: System, dimension: int) -> Sequence[Channel]:
@@ -49,16 +49,20 @@ def _confined(system: System, dimension: int) -> Sequence[Channel]:
     return changed if fits else system.channels
 
 
+def is_linked(dynamics: Dynamics, dimension: int) -> bool:
+    """Whether infection goes along links, whose weights then stay as they are."""
+    nodes = upstream([channel.rate for channel in dynamics.infecting], lambda node: not node.live)
+    sums = [node.value for node in nodes if node.live and node.op == "scatter"]
+    return any(index.dimension == dimension and index.target for index in sums)
+
+
 def on_their_own(free: DiseaseFree, dimension: int) -> Array:
     """R0 from the infections within each place (0) or group (1), if it met only itself."""
     layout, system = free.layout, free.dynamics.system
     channels = system.channels if system.space.mesh else _confined(system, dimension)
-    infections, others = (
-        [c for c in channels if layout.is_infection(c) == new] for new in (True, False)
-    )
     parts = (
         Field(layout, own, False).sparse(free.state, free.dynamics.base)
-        for own in (infections, others)
+        for own in layout.split(channels)
     )
     owner = np.divmod(layout.cell[layout.infected], layout.groups)[dimension]
     slots = len(owner) // (owner.max() + 1)

@@ -1,23 +1,29 @@
-"""R0 alone, as the analysis defines it, for one system or for many values of its inputs."""
+"""R0 and its caveats alone, for one system or for many values of its inputs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from endemia.analysis import analyze
+from endemia.analysis.assumptions import symptoms
+from endemia.analysis.caveats import NUMBERED, numbered_caveats
+from endemia.analysis.conduct import just_R0
 from endemia.analysis.disease_free import DiseaseFree
+from endemia.analysis.draft import BRIEF, FULL
 from endemia.analysis.dynamics import Dynamics, Setting
+from endemia.analysis.findings import Analysis
 from endemia.analysis.generation import reproduction_numbers
-from endemia.analysis.maps import survey
+from endemia.analysis.moment import parameters_set
+from endemia.analysis.notes import Note
 from endemia.analysis.parameters import Adjustable, make_adjustable
 from endemia.analysis.periodic import Seasons
-from endemia.engine.system import System
+from endemia.engine.course import Course
+from endemia.engine.system import System, Window
+from endemia.engine.timetable import timetable
 from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array
-
-_MOST_ON_A_MAP = 30_000  # states, where rates differ from place to place
+from endemia.study.document import Text
 
 Members = Mapping[str, Array]
 
@@ -35,61 +41,112 @@ class Reproduction:
         system = replace(system, defaults={**system.defaults, **own})
         self.dynamics = Dynamics(Adjustable(system, values, frozenset(values), values, ()))
         self.free = DiseaseFree(self.dynamics)
-        period = system.model.clock.period
-        seasons = Seasons(self.free, period) if period else None
-        self.seasons = seasons if seasons and seasons.forced and seasons.repeats() else None
+        self.found = just_R0(self.dynamics, FULL, self.free)  # at the centre
+        self.seasons = Seasons(self.free, self.found.period) if self.found.period else None
 
-    def __call__(self, members: Members) -> Array:
+    def __call__(self, members: Members, *, at_start: bool = False) -> Array:
         if self.seasons or not self.dynamics.small:
             count = len(next(iter(members.values())))
-            return np.array([self._alone(_some(members, [k])) for k in range(count)])
-        return self._together(self.dynamics.setting(members))
+            return np.array([self._alone(_some(members, [k]), at_start) for k in range(count)])
+        return self._together(self.dynamics.setting(members), at_start)
 
-    def _alone(self, member: Members) -> float:
+    def _alone(self, member: Members, at_start: bool) -> float:
         if self.seasons:
-            return self.seasons.number_at(member)
-        return float(self._together(self.dynamics.setting(member))[0])
+            return self.seasons.number_at(member, held=at_start)
+        return float(self._together(self.dynamics.setting(member), at_start)[0])
 
-    def _together(self, setting: Setting) -> Array:
+    def _together(self, setting: Setting, at_start: bool) -> Array:
+        state = self.dynamics.start(setting) if at_start else self._states(setting)
+        return reproduction_numbers(self.dynamics, state, setting)
+
+    def _states(self, setting: Setting) -> Array:
         state = self.free.at(setting, near=True)
         # Newton's method is quick, but from afar it may fail, or find a state that lacks a species.
         kept = (state > 1e-6 * self.free.state) == (self.free.state > 0)
         if len(astray := np.flatnonzero(~(kept & np.isfinite(state)).all(axis=0))):
             state[:, astray] = self.free.at(setting.take(astray))
-        state[:, ~state.any(axis=0)] = np.nan
-        return reproduction_numbers(self.dynamics, state, setting)
+        state[:, ~state.any(axis=0) & self.free.state.any()] = np.nan
+        return state
+
+    def of_those_alike(self, members: Members) -> tuple[Array, Array, list[tuple[Note, ...]]]:
+        """R0, R0 at the start and the caveats; R0 is NaN where other assumptions may fail."""
+        dynamics, setting = self.dynamics, self.dynamics.setting(members)
+        start, state = dynamics.start(setting), self._states(setting)
+        usual = symptoms(dynamics, self.free.state, dynamics.base)
+        alike = (symptoms(dynamics, state, setting) == usual).all(axis=0)
+
+        def measure(own: Dynamics, at_start: bool) -> Array:
+            return reproduction_numbers(own, start if at_start else state, setting)
+
+        R0 = np.where(alike, measure(dynamics, False), np.nan)
+        at_start, notes = numbered_caveats(dynamics, start, state, R0, measure)
+        shared = [caveat for caveat in self.found.caveats if caveat.key not in NUMBERED]
+        return R0, at_start, [(*own, *shared) for own in notes]
 
 
-def reproduction_of_each(system: System, members: Members, heed: Callable[[], None]) -> Array:
-    """For members that may lie far apart; NaN where there is no R0. `heed` is called as it goes."""
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """An entry for each member; NaN where there is no R0."""
+
+    R0: Array
+    R0_at_start: Array
+    caveats: list[tuple[Note, ...]]
+
+
+def reproduction_of_each(system: System, members: Members, heed: Callable[[], None]) -> Numbers:
+    """For members that may lie far apart. `heed` is called as it goes."""
     table = np.column_stack(list(members.values()))
-    numbers = np.full(len(table), np.nan)
+    count = len(table)
+    each = Numbers(np.full(count, np.nan), np.full(count, np.nan), [()] * count)
     # A rate of exactly 0 may conserve a total that is otherwise free.
     kinds = np.unique(np.sign(table), axis=0, return_inverse=True)[1].ravel()
-    for k in range(len(table)):
-        if not np.isnan(numbers[k]):
+    for k in range(count):
+        if not np.isnan(each.R0[k]):
             continue
         heed()
-        with suppress(EndemiaError), np.errstate(all="ignore"):
+        with suppress(EndemiaError, np.linalg.LinAlgError), np.errstate(all="ignore"):
             about = Reproduction(system, _some(members, [k]))
+            found = about.found
+            each.R0[k], each.R0_at_start[k] = np.array([found.R0, found.R0_at_start], float)
+            each.caveats[k] = found.caveats
             shared = about.free.fate == "settles" and about.dynamics.small and not about.seasons
-            alike = np.flatnonzero(np.isnan(numbers) & (kinds == kinds[k])) if shared else [k]
-            numbers[alike] = about(_some(members, alike))
-    return numbers
+            left = np.flatnonzero(np.isnan(each.R0) & (kinds == kinds[k]) & (np.arange(count) > k))
+            if shared and found.R0 is not None and len(left):
+                each.R0[left], each.R0_at_start[left], caveats = about.of_those_alike(
+                    _some(members, left)
+                )
+                for member, own in zip(left, caveats, strict=True):
+                    each.caveats[member] = own if np.isfinite(each.R0[member]) else ()
+    return each
 
 
-def reproduction_of(system: System) -> float | None:
-    """At the study's own values; None on a map that is too large for a quick answer."""
-    if system.model.clock.period:
-        return analyze(system, brief=True, seconds=0).R0
-    dynamics, guess = Dynamics(make_adjustable(system.model, system.space)), None
-    if system.space.mesh:
-        surveyed = survey(dynamics)
-        if surveyed.uniform:
-            dynamics = Dynamics(make_adjustable(system.model, surveyed.point))
-        elif dynamics.layout.size > _MOST_ON_A_MAP:
-            return None
-        else:
-            guess = surveyed.guess
-    free = DiseaseFree(dynamics, guess)
-    return float(reproduction_numbers(dynamics, free.state, dynamics.base)[0])
+def reproduction_of(system: System, at: float | None = None) -> Analysis:
+    """At the study's own values. R0 is None where it would take long, as in a brief analysis."""
+    return just_R0(Dynamics(make_adjustable(system.model, system.space, at)), BRIEF)
+
+
+def once_in_force(system: System, most: int) -> Iterator[tuple[float, Analysis]]:
+    """R0 from each time at which an event first changes parameters: the earliest, and the last."""
+    model, clock = system.model, system.model.clock
+    firings = timetable(system, Course(system, clock.start).given, clock.times)
+    opened: dict[object, float] = {}
+    closed: dict[object, float] = {}
+    for t, firing in ((t, firing) for t, own in firings for firing in own):
+        if parameters_set(system, firing.event):
+            (closed if firing.closes else opened).setdefault(firing.event, t)
+    if clock.period:  # the periodic R0 holds what repeats, and can hold a window for good
+        lasting = [e for e in opened if isinstance(e, Window) and not e.timing.every]
+        opened = {event: opened[event] for event in lasting}
+    times = sorted(set(opened.values()) - {clock.start})
+    for t in sorted({*times[: most - 1], *times[-1:]}):
+        if not clock.period:
+            yield t, reproduction_of(system, t)
+            continue
+        always = {"start": Text.at(repr(clock.start), model.file.at()), "until": None}
+        events = [
+            written.model_copy(update=always) if event in opened else written
+            for written, event in zip(model.file.events, system.events, strict=True)
+            if event not in opened or opened[event] <= t < closed.get(event, np.inf)
+        ]
+        held = replace(model, file=model.file.model_copy(update={"events": events}))
+        yield t, reproduction_of(replace(system, model=held))

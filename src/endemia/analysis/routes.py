@@ -14,7 +14,7 @@ def infection_arrows(dynamics: Dynamics) -> dict[str, Field]:
     """The new infections along each arrow; flows with the same ends count as one."""
     layout, flows = dynamics.layout, dynamics.system.model.flows
     arrows: dict[str, list[Channel]] = {}
-    for channel in filter(layout.is_infection, dynamics.system.channels):
+    for channel in dynamics.infecting:
         assert channel.flow is not None
         arrows.setdefault(str(flows[channel.flow]), []).append(channel)
     if len(arrows) == 1:
@@ -25,9 +25,7 @@ def infection_arrows(dynamics: Dynamics) -> dict[str, Field]:
 def kinds(dynamics: Dynamics) -> dict[str, Mask]:
     """Among the infected states, those of each compartment that new infections enter."""
     layout = dynamics.layout
-    entered = {
-        c.target.stock.name for c in dynamics.system.channels if c.target and layout.is_infection(c)
-    }
+    entered = {channel.target.stock.name for channel in dynamics.infecting if channel.target}
     return {n: layout.of(n)[layout.infected] for n in layout.infected_names if n in entered}
 
 

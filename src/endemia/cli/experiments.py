@@ -22,7 +22,8 @@ Vary = Annotated[
     Option(metavar="NAME[=LOW:HIGH]", help="What to draw; by default all that have a `range`."),
 ]
 Outcome = Annotated[
-    list[str] | None, Option(metavar="KIND:NAME", help="peak:I, peak_time:I, final:R or R0.")
+    list[str] | None,
+    Option(metavar="KIND:NAME", help="peak:I, peak_time:I, final:R, R0 or R0_at_start."),
 ]
 
 

@@ -1,4 +1,4 @@
-"""Single numbers that sum up a run: `peak:I`, `peak_time:I`, `final:R` and `R0`."""
+"""Single numbers that sum up a run: `peak:I`, `peak_time:I`, `final:R`, `R0` and `R0_at_start`."""
 
 import re
 from collections.abc import Sequence
@@ -16,11 +16,12 @@ from endemia.space.layout import Space
 from endemia.study.model import Model
 
 KINDS = ("peak", "peak_time", "final")
+_REPRODUCTION = ("R0", "R0_at_start")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    kind: str  # one of KINDS, or "R0"
+    kind: str  # one of KINDS or of _REPRODUCTION
     quantity: str = ""
 
     @property
@@ -42,8 +43,8 @@ def read_outcomes(texts: Sequence[str]) -> list[Outcome]:
     outcomes = []
     for text in [texts] if isinstance(texts, str) else texts:
         kind, _, quantity = (part.strip() for part in text.partition(":"))
-        if text.strip() != "R0" and not (kind in KINDS and quantity):
-            remedy = "Write peak:I, peak_time:I, final:R or R0."
+        if text.strip() not in _REPRODUCTION and not (kind in KINDS and quantity):
+            remedy = "Write peak:I, peak_time:I, final:R, R0 or R0_at_start."
             raise EndemiaError("option", f"'{text}' is not an outcome", None, remedy)
         outcomes.append(Outcome(kind, quantity))
     named = {outcome.name: outcome for outcome in outcomes}
@@ -65,7 +66,7 @@ def outcome_system(
     """A system that puts out just the totals that the outcomes need."""
     amounts = [*model.compartments, *model.counts]
     quantities = dict.fromkeys(outcome.quantity for outcome in outcomes if outcome.quantity)
-    if Outcome("R0") in outcomes and (space.mesh or not model.file.infected):
+    if any(o.kind in _REPRODUCTION for o in outcomes) and (space.mesh or not model.file.infected):
         message = "R0 as an outcome needs a study with `infected`, and without a map"
         remedy = "Use `endemia analyze --set`." if space.mesh else "Add `infected: [...]`."
         raise EndemiaError("method", message, model.file.at(), remedy)

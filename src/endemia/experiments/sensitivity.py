@@ -26,6 +26,7 @@ class Sensitivity:
     outcomes: tuple[str, ...]
     indices: Mapping[str, Array]
     runs: int
+    caveats: Sequence[str] = ()  # of R0
 
 
 def partial_rank_correlations(inputs: Array, outcome: Array) -> Array:
@@ -80,4 +81,4 @@ def sensitivity(
         sobol = analyze(problem, kept.ravel(), False, num_resamples=200, seed=seed + 1)
         for measure, key in (("first_order", "S1"), ("total_order", "ST")):
             indices[measure][k] = sobol[key][:, None] + sobol[f"{key}_conf"][:, None] * [0, -1, 1]
-    return Sensitivity(ranges, tuple(swept.values), indices, len(points))
+    return Sensitivity(ranges, tuple(swept.values), indices, len(points), swept.caveats)

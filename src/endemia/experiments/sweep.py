@@ -1,13 +1,16 @@
 """One run for each of many parameter sets."""
 
 import hashlib
+import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
 from endemia import limits
+from endemia.analysis.notes import Note
 from endemia.engine.kernels.kernel import BUILDING
 from endemia.engine.kernels.lanes import WIDTH
 from endemia.engine.kernels.library import once
@@ -36,6 +39,8 @@ class Sweep:
     sets: Sets
     values: Mapping[str, Array]
     failures: Mapping[int, str]
+    caveats: Sequence[str] = ()  # of R0, each kind once
+    caveats_by_member: Mapping[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +81,13 @@ class _Members:
             solution = self._solve(members, report)
             failures |= solution.failures
             values = [] if self.outcomes else list(solution.values.values())
-        for outcome in self.outcomes:
-            if outcome.quantity:
-                values.append(outcome.measure(solution))
-            else:
-                values.append(_reproduction_numbers(self.system, members, failures, report))
+        numbers: dict[str, Array] = {}
+        if not all(outcome.quantity for outcome in self.outcomes):
+            numbers = _reproduction(self.system, members, failures, report)
+        values += [o.measure(solution) if o.quantity else numbers[o.kind] for o in self.outcomes]
         batch = {f"value {j}": array for j, array in enumerate(values)}
+        if numbers:
+            batch["caveats"] = numbers["caveats"]
         if failures:
             batch["failure"] = np.array(
                 [failures[m].message if m in failures else "" for m in range(count)]
@@ -104,16 +110,45 @@ class _Members:
             return Solution(system, times, missing, np.zeros((0, 1)), {}, {0: error})
 
 
-def _reproduction_numbers(
+def _reproduction(
     system: System, members: Sets, failures: dict[int, EndemiaError], report: Report
-) -> Array:
+) -> dict[str, Array]:
+    """A batch holds only arrays, so each member's caveats travel as JSON."""
     from endemia.analysis.reproduction import reproduction_of_each
 
     with BUILDING:  # the analysis adds to the graph, which threads share
-        numbers = reproduction_of_each(system, members, lambda: report(0.5))
-    for member in np.flatnonzero(np.isnan(numbers)):
+        each = reproduction_of_each(system, members, lambda: report(0.5))
+    for member in np.flatnonzero(np.isnan(each.R0)):
         failures.setdefault(int(member), EndemiaError("no-solution", "there is no R0"))
-    return numbers
+    caveats = [json.dumps([(c.key, c.arguments) for c in own]) for own in each.caveats]
+    return {"R0": each.R0, "R0_at_start": each.R0_at_start, "caveats": np.array(caveats)}
+
+
+def _values_of(sets: Sets, member: int) -> str:
+    return ", ".join(f"{name} = {values[member]:g}" for name, values in sets.items())
+
+
+def _caveats(sets: Sets, packed: Sequence[str]) -> tuple[list[str], dict[int, str]]:
+    """Each kind of caveat with the runs that it concerns, and all those of each member."""
+
+    @cache
+    def read(text: str) -> tuple[Mapping[Any, str], str]:
+        notes = [Note(*pair) for pair in json.loads(text)]
+        said = {(note.key, note.arguments.get("flow")): str(note) for note in notes}
+        return said, " ".join(said.values())
+
+    kinds: dict[tuple[str, object], dict[int, str]] = {}
+    for member, text in enumerate(packed):
+        for kind, sentence in read(text)[0].items():
+            kinds.setdefault(kind, {})[member] = sentence
+    summary = []
+    for said in kinds.values():
+        first, sentence = next(iter(said.items()))
+        if len(said) < len(packed) or len(set(said.values())) > 1:
+            runs = f"{len(said):,} of {len(packed):,} runs"
+            sentence = f"In {runs}, as with {_values_of(sets, first)}: {sentence}"
+        summary.append(sentence)
+    return summary, {k: read(text)[1] for k, text in enumerate(packed) if read(text)[1]}
 
 
 def sweep(
@@ -137,14 +172,17 @@ def sweep(
     gathered = Gathered(job.count, job.size)
     run_batches(job, workers, f"{job.count:,} runs", gathered.keep)
 
+    caveats, by_member = _caveats(sets, gathered.arrays.get("caveats", ()))
+    for caveat in caveats:
+        warn("assumption", caveat)
     messages = gathered.arrays.get("failure", np.zeros(0))
     failures = {int(member): str(messages[member]) for member in np.flatnonzero(messages)}
     if failures:
         first = min(failures)
-        given = ", ".join(f"{name} = {values[first]:g}" for name, values in sets.items())
+        given = _values_of(sets, first)
         message = f"{len(failures):,} of {job.count:,} runs failed; with {given}, {failures[first]}"
         if len(failures) == job.count:
             raise EndemiaError("no-solution", message, None, "Check the values and their ranges.")
         warn("failed-members", message, None, "Their results are missing; `failure` says why.")
     values = {name: gathered.arrays[f"value {j}"] for j, name in enumerate(names)}
-    return Sweep(system, sets, values, failures)
+    return Sweep(system, sets, values, failures, caveats, by_member)

@@ -41,9 +41,16 @@ def _verdict(title: str, verdict: Verdict) -> list[str]:
 
 def _reproduction(found: Analysis) -> Iterator[str]:
     unit = found.time_unit or "time unit"
+    at_start = f"R0 at the start = {_number(found.R0_at_start)}"
+    if found.far_from_start:
+        yield at_start
     yield f"R0 = {_number(found.R0)}" if found.R0 is not None else "R0 is not given; see below."
     if found.R0_formula:
         yield f"   = {found.R0_formula}"
+    if found.R0_at_start is not None and not found.far_from_start:
+        yield from [at_start] * (_number(found.R0_at_start) != _number(found.R0))
+    for caveat in found.caveats:
+        yield from _wrapped(caveat, "- ")
     if found.period is not None and found.R0_of_mean_rates is not None:
         yield f"That is the periodic R0; mean rates would give {_number(found.R0_of_mean_rates)}."
     if (rate := found.growth_rate) is not None:
@@ -72,6 +79,8 @@ def _reproduction(found: Analysis) -> Iterator[str]:
             some = f" (the highest {_MOST} of {len(ranked):,})" * (len(ranked) > _MOST)
             yield f"R0 of each {kind} on its own{some}:"
             yield from _table([name, _number(value)] for name, value in ranked[:_MOST])
+            for note in (note for note in found.notes if note.key == f"{kind}s-linked"):
+                yield from _wrapped(note, "  ")
     if run := found.effective_R:
         first, last = (f"{_number(run.values[k])} at t = {run.times[k]:g}" for k in (0, -1))
         falls = run.times[1:][
@@ -102,7 +111,9 @@ def _matrices(found: Analysis) -> Iterator[str]:
 def _assumptions(found: Analysis) -> Iterator[str]:
     doubts = [verdict.note for verdict in found.assumptions if verdict.status != "holds"]
     for doubt in doubts:
-        yield from _wrapped(doubt)
+        yield from _wrapped(doubt) if doubt not in found.caveats else ()
+    if any(doubt in found.caveats for doubt in doubts):
+        yield "Those that fail are named beside R0."
     if found.assumptions:
         yield f"The {'other ' * bool(doubts)}assumptions of the next-generation method hold."
 
@@ -127,6 +138,8 @@ def _sensitivity(found: Analysis) -> Iterator[str]:
             line[2:]
             for line in _table([["parameter", "value", "elasticity of R0", "R0 = 1 at"], *rows])
         )
+    if any(row[-1].startswith("x ") for row in rows):
+        yield "x marks a factor on all of a parameter's values."
     if endemic:
         yield "Elasticities of the endemic state:"
         rows = [
@@ -163,15 +176,21 @@ def _equilibria(found: Analysis) -> Iterator[str]:
         yield from _wrapped(found.all_equilibria.note)
 
 
+def _setting(found: Analysis, name: str, value: float) -> str:
+    return f"{name} {'=' if name in found.parameters else 'x'} {_number(value)}"
+
+
 def _bifurcation(found: Analysis) -> Iterator[str]:
     if own := found.bifurcation:
-        yield f"At R0 = 1 ({own.parameter} = {_number(own.value)}): {own.direction or 'undecided'}"
+        at = _setting(found, own.parameter, own.value)
+        yield f"At R0 = 1 ({at}): {own.direction or 'undecided'}"
         yield f"  a = {_with(own.a, own.a_formula)}"
         yield f"  b = {_number(own.b)}"
     for point in found.diagram.points if found.diagram else ():
         if found.diagram and point.kind != "threshold":
             period = f", period {_number(point.period)}" if point.period else ""
-            at = f"{found.diagram.parameter} = {_number(point.value)} (R0 = {_number(point.R0)})"
+            at = _setting(found, found.diagram.parameter, point.value)
+            at += f" (R0 = {_number(point.R0)})"
             infected = f"{_number(point.infected)} infected"
             yield f"{point.kind.capitalize()} point at {at}: {infected}{period}"
 
@@ -202,6 +221,7 @@ def _scaling(found: Analysis) -> Iterator[str]:
 
 
 def analysis_text(analysis: Analysis) -> str:
+    notes = [note for note in analysis.other_notes if not note.key.endswith("-linked")]
     sections = {
         "Reproduction": _reproduction(analysis),
         "Assumptions": _assumptions(analysis),
@@ -211,7 +231,7 @@ def analysis_text(analysis: Analysis) -> str:
         "Bifurcation": _bifurcation(analysis),
         "Global behaviour": _proofs(analysis),
         "Dimensionless form": _scaling(analysis),
-        "Notes": (line for note in analysis.notes for line in _wrapped(note, "- ")),
+        "Notes": (line for note in notes for line in _wrapped(note, "- ")),
     }
     parts = [f"{analysis.title or 'Analysis'} (scenario {analysis.scenario})"]
     for title, lines in sections.items():

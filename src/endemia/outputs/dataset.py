@@ -1,6 +1,7 @@
 """The results of a run, a sweep or a sensitivity analysis as labelled arrays."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -148,6 +149,14 @@ def sweep_arrays(sweep: Sweep, title: str) -> Arrays:
     else:
         for name, values in sweep.values.items():
             arrays.add(name, ("member",), values)
+    if sweep.caveats:
+        arrays.attributes["R0_caveats"] = caveats = "\n".join(sweep.caveats)
+        for name in {"R0", "R0_at_start"} & arrays.variables.keys():
+            arrays.variables[name] = replace(
+                arrays.variables[name], attributes={"caveats": caveats}
+            )
+        own = np.array([sweep.caveats_by_member.get(k, "") for k in range(count)], object)
+        arrays.add("R0_caveats", ("member",), own, long_name="what to know about this run's R0")
     failures = np.full(count, "", object)
     failures[list(sweep.failures)] = list(sweep.failures.values())
     arrays.add("failure", ("member",), failures, long_name="why the run failed, if it did")
@@ -161,4 +170,8 @@ def sensitivity_arrays(found: Sensitivity, title: str) -> Arrays:
     for measure, values in found.indices.items():
         for k, suffix in enumerate(("", "_low", "_high")):
             arrays.add(measure + suffix, ("outcome", "parameter"), values[..., k])
+    if found.caveats:
+        arrays.attributes["R0_caveats"] = caveats = "\n".join(found.caveats)
+        own = np.array([caveats * name.startswith("R0") for name in found.outcomes], object)
+        arrays.add("R0_caveats", ("outcome",), own, long_name="what to know about R0")
     return arrays

@@ -27,6 +27,9 @@ def write_fit(fit: Fit, model: Model, told: Sequence[EndemiaWarning], folder: Pa
         draws = np.arange(1, len(next(iter(samples.values()))) + 1)
         label = "draw" if "draw" not in samples else "draw number"
         write_table(folder / "posterior.csv", [Part([{label: draws}], samples)])
+        if fit.caveats:  # beside the table, as programs rely on its holding numbers alone
+            said = "".join(f"{caveat}\n" for caveat in fit.caveats)
+            (folder / "posterior-R0-caveats.txt").write_text(said, "utf-8")
 
 
 def _rows(series: Series) -> Part:

@@ -1,7 +1,7 @@
 """A fit in a few lines, for the terminal. Its warnings go to standard error by themselves."""
 
 from endemia.experiments.fit.findings import Estimate, Fit, Posterior
-from endemia.outputs.summary import aligned, figure
+from endemia.outputs.summary import aligned, figure, with_caveats
 
 _REMARKS = {
     "identified": "",
@@ -16,6 +16,8 @@ def fit_text(fit: Fit) -> str:
     observed = {f"{s.name} ~ {s.noise}({s.model})": None for s in fit.series}
     rows = [["", "estimate", "95% from", "to", ""]]
     rows += [_row(name, estimate) for name, estimate in fit.estimates.items()]
+    if fit.R0_at_start:
+        rows.append(_row("R0 at the start", fit.R0_at_start))
     if fit.R0:
         rows.append(_row("R0 (computed)" if "R0" in fit.estimates else "R0", fit.R0))
     search = fit.search
@@ -24,7 +26,7 @@ def fit_text(fit: Fit) -> str:
         f"AIC {fit.AIC:,.2f}.\nThe best fit was reached from {search.at_best} of {search.starts} "
         "starts. Intervals are from the profile likelihood."
     )
-    parts = ["\n".join([title, *observed]), aligned(rows), summary]
+    parts = ["\n".join([title, *observed]), with_caveats(aligned(rows), fit.caveats), summary]
     return "\n\n".join([*parts, _posterior(fit.posterior)] if fit.posterior else parts)
 
 

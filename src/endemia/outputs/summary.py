@@ -1,6 +1,7 @@
 """Short accounts of results, for the terminal."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -33,6 +34,13 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
         ).rstrip()
         for row in rows
     )
+
+
+def with_caveats(text: str, caveats: Iterable[object]) -> str:
+    """Under a table that shows R0."""
+    wrap = textwrap.TextWrapper(98, "- ", "  ", break_on_hyphens=False)
+    lines = [wrap.fill(str(caveat)) for caveat in caveats]
+    return "\n".join([text, "", "About R0:", *lines]) if lines else text
 
 
 def _spread(values: Array, time: bool = False) -> str:
@@ -101,6 +109,10 @@ def _fate(scenario: str, solution: Solution) -> str:
 
 
 def sweep_summary(sweep: Sweep) -> str:
+    return with_caveats(_sweep_table(sweep), sweep.caveats)
+
+
+def _sweep_table(sweep: Sweep) -> str:
     model = sweep.system.model
     columns = {
         name if values.ndim == 1 else f"{name} at the end": (
@@ -131,4 +143,4 @@ def sensitivity_summary(found: Sensitivity) -> str:
             ]
             rows.append([name, *cells])
         parts.append(aligned(rows))
-    return "\n\n".join(parts)
+    return with_caveats("\n\n".join(parts), found.caveats)

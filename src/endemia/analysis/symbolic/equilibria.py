@@ -25,7 +25,7 @@ def exact_endemic(equations: Equations) -> Iterator[tuple[str, Any]]:
     """Every endemic equilibrium at the study's values, by a Gröbner basis and root isolation."""
     problem, free = equations.problem, _free(equations)
     unknowns = [equations.x[k] for k in free]
-    at_rest = equations.steady(free, problem.totals, equations.initial)
+    at_rest = equations.steady(equations.rates, free, problem.totals, equations.initial)
     at_rest = [sympy.together(e.xreplace(equations.values)) for e in at_rest]
     if equations.branched or not all(e.is_rational_function(*unknowns) for e in at_rest):
         raise NoFormula
@@ -60,12 +60,14 @@ def exact_endemic(equations: Equations) -> Iterator[tuple[str, Any]]:
     yield "endemic", found
 
 
-def _reduced(equations: Equations, states: Sequence[int], totals: Totals) -> Any:
+def _reduced(
+    equations: Equations, rates: Sequence[Any], states: Sequence[int], totals: Totals
+) -> Any:
     """The Jacobian among `states`, with one state of each total replaced by the others."""
     kept, pivots = [k for k in states if k not in totals.pivots], list(totals.pivots)
     if not kept:
         return sympy.zeros(0)
-    whole = sympy.Matrix([equations.rates[k] for k in kept]).jacobian(equations.x)
+    whole = sympy.Matrix([rates[k] for k in kept]).jacobian(equations.x)
     jacobian = whole[:, kept]
     for total, pivot in zip(equations.sums(totals, equations.x), pivots, strict=True):
         follows = [total.coeff(equations.x[k]) / total.coeff(equations.x[pivot]) for k in kept]
@@ -105,14 +107,14 @@ def _conditions(equations: Equations, k: int, blocks: Sequence[Any]) -> Iterator
 def disease_free_conditions(equations: Equations) -> Iterator[tuple[str, Any]]:
     problem = equations.problem
     if _free(equations) and problem.sound:
-        healthy = _reduced(equations, problem.healthy, problem.healthy_totals)
+        healthy = _reduced(equations, equations.closed, problem.healthy, problem.healthy_totals)
         healthy = healthy.xreplace(equations.clean).xreplace(equations.disease_free)
         yield from _conditions(equations, 0, [equations.F - equations.V, healthy])
 
 
 def endemic_formulas(equations: Equations) -> Iterator[tuple[str, Any]]:
     problem, free = equations.problem, _free(equations)
-    at_rest = equations.steady(free, problem.totals, equations.initial)
+    at_rest = equations.steady(equations.rates, free, problem.totals, equations.initial)
     unknowns = [equations.x[k] for k in free]
     for k, equilibrium in enumerate(problem.found.equilibria):
         if equilibrium.kind != "endemic" or equations.branched:
@@ -135,7 +137,9 @@ def endemic_formulas(equations: Equations) -> Iterator[tuple[str, Any]]:
             brief = sum(map(sympy.count_ops, solution.values())) <= 60
             known = solution if plain and brief else {}
             yield from _conditions(
-                equations, k, [_reduced(equations, free, problem.totals).xreplace(known)]
+                equations,
+                k,
+                [_reduced(equations, equations.rates, free, problem.totals).xreplace(known)],
             )
 
 
@@ -162,7 +166,7 @@ def bifurcation_formula(equations: Equations) -> Iterator[tuple[str, Any]]:
         return expr.xreplace(equations.clean).xreplace(equations.disease_free).xreplace(critical)
 
     kept = [k for k in problem.healthy if k not in problem.totals.pivots]
-    rows = [equations.rates[k] for k in kept] + equations.sums(problem.totals, equations.x)
+    rows = [equations.closed[k] for k in kept] + equations.sums(problem.totals, equations.x)
     w = dict(zip(equations.infected, right / sum(right), strict=True))
     if len(rows) != len(equations.healthy):
         return
@@ -172,7 +176,7 @@ def bifurcation_formula(equations: Equations) -> Iterator[tuple[str, Any]]:
         w |= dict(zip(equations.healthy, follows.applyfunc(sympy.factor), strict=True))
     unknowns = [equations.x[k] for k in free]
     a = sum(
-        weight * w[x] * w[y] * there(equations.rates[k].diff(x, y))
+        weight * w[x] * w[y] * there(equations.closed[k].diff(x, y))
         for weight, k in zip(left, problem.infected, strict=True)
         for x in unknowns
         for y in unknowns

@@ -117,8 +117,13 @@ class Equations:
         return [sympy.Add(*(arrow[k] for arrow in arrows)) for k in range(len(self.x))]
 
     @cached_property
-    def rates(self) -> list[Any]:
+    def closed(self) -> list[Any]:
+        """The rates without importation."""
         return list(map(operator.add, self.infections, self.vector(self.problem.transitions)))
+
+    @cached_property
+    def rates(self) -> list[Any]:
+        return self.vector(self.problem.rates) if self.problem.rates else self.closed
 
     @cached_property
     def initial(self) -> list[Any]:
@@ -128,12 +133,12 @@ class Equations:
     def point(self, state: Array) -> dict[Any, Any]:
         return self.values | {x: sympy.Float(v, 30) for x, v in zip(self.x, state, strict=True)}
 
-    def steady(self, states: Sequence[int], totals: Totals, start: Sequence[Any]) -> list[Any]:
+    def steady(
+        self, rates: Sequence[Any], states: Sequence[int], totals: Totals, start: Sequence[Any]
+    ) -> list[Any]:
         """What is 0 where `states` are at rest and the totals are those of `start`."""
         changes = [x - first for x, first in zip(self.x, start, strict=True)]
-        return [self.rates[k] for k in states if k not in totals.pivots] + self.sums(
-            totals, changes
-        )
+        return [rates[k] for k in states if k not in totals.pivots] + self.sums(totals, changes)
 
     def closed_form(self, equations: Sequence[Any], unknowns: Sequence[Any], state: Array) -> dict:
         point = self.point(state)
@@ -151,7 +156,7 @@ class Equations:
         start = [expr.xreplace(first) for expr in self.vector(problem.returned)]
         if not problem.settles:
             return dict(zip(self.x, start, strict=True))
-        at_rest = self.steady(problem.healthy, problem.healthy_totals, start)
+        at_rest = self.steady(self.closed, problem.healthy, problem.healthy_totals, start)
         at_rest = [equation.xreplace(self.clean) for equation in at_rest]
         return self.clean | self.closed_form(at_rest, self.healthy, problem.disease_free)
 

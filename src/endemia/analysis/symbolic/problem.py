@@ -32,6 +32,7 @@ class Problem:
     shapes: tuple[tuple[int, int], ...]
     arrows: Mapping[str, tuple[int, ...]]  # new infections
     transitions: tuple[int, ...]
+    rates: tuple[int, ...]  # with importation, if there is any; the two above are without it
     initial: tuple[int, ...] | Array
     returned: tuple[int, ...]
     diffusion: tuple[int, ...]

@@ -82,8 +82,9 @@ def _estimate(likelihood: Likelihood, settings: Settings, title: str) -> Fit:
     elif at_best <= 1 < starts:
         cautions.append(caution("convergence", "lone-best", starts=starts))
     plausible = np.unique(plausible_points(walks), axis=0)
-    r0, reproduction, of_r0 = estimate_reproduction(likelihood, summit, plausible)
-    cautions += of_r0
+    reproduced = estimate_reproduction(likelihood, summit, plausible)
+    r0, reproduction = reproduced.R0, reproduced.numbers
+    cautions += reproduced.cautions
 
     posterior = None
     if settings.posterior:
@@ -114,6 +115,8 @@ def _estimate(likelihood: Likelihood, settings: Settings, title: str) -> Fit:
         posterior,
         tuple(cautions),
         tuple(text for method, text in REFERENCES.items() if method not in unused),
+        reproduced.at_start,
+        reproduced.caveats,
     )
 
 

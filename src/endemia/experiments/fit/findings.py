@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from endemia.analysis.findings import json_ready
+from endemia.analysis.notes import Note
 from endemia.experiments.fit.notes import Caution
 from endemia.expressions.graph import Array
 
@@ -110,6 +111,8 @@ class Fit:
     posterior: Posterior | None
     warnings: tuple[Caution, ...]  # a key and arguments each; str() gives the English sentence
     references: tuple[str, ...]  # of the methods that were used
+    R0_at_start: Estimate | None = None  # given where it differs much from R0
+    caveats: tuple[Note, ...] = ()  # of R0 at the estimates, as in an analysis
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for strict JSON: what is not a finite number is None."""

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from endemia.analysis.notes import Note
+from endemia.analysis import notes
+from endemia.analysis.notes import Note, spelt
 
 SENTENCES: dict[str, str] = {
+    **notes.SENTENCES,  # for the doubts about R0
     "input": "About the input: {message}.",
     "on-bound": "The estimate of {name} sits on its bound, {bound}. Widen the bounds if values"
     " beyond it make sense; if not, the model may not suit the data.",
@@ -62,7 +64,7 @@ class Caution(Note):
 
     def sentence(self, sentences: Mapping[str, str] = SENTENCES) -> str:
         """In the language of `sentences`, or in English if they lack this key."""
-        shown = {k: v if isinstance(v, str) else f"{v:.4g}" for k, v in self.arguments.items()}
+        shown = {k: v if isinstance(v, str) else spelt(v, 4) for k, v in self.arguments.items()}
         return sentences.get(self.key, SENTENCES[self.key]).format(**shown)
 
 

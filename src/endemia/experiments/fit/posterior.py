@@ -1,6 +1,6 @@
 """Samples the posterior with emcee (Foreman-Mackey and others, 2013)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import emcee
 import numpy as np
@@ -21,7 +21,7 @@ def sample_posterior(
     likelihood: Likelihood,
     summit: Summit,
     plausible: Array,
-    reproduction: Callable[[Array], Array] | None,
+    derived: Mapping[str, Callable[[Array], Array]],
     seed: int,
     report: Report,
 ) -> Posterior:
@@ -63,9 +63,9 @@ def sample_posterior(
     for k, one in enumerate(unknowns):
         samples[one.name] = one.value(kept[:, k])
         marginals[one.name] = _marginal(one.value(chain[..., k]), r_hat[k], draws / times[k])
-    if reproduction:
-        name = "R0" if "R0" not in samples else "R0 (computed)"
-        samples[name] = reproduction(kept)
+    for title, compute in derived.items():
+        name = title if title not in samples else f"{title} (computed)"
+        samples[name] = compute(kept)
         effective = min(len(kept), draws / times.max())
         marginals[name] = _marginal(samples[name], r_hat.max(), effective)
     acceptance = float(sampler.acceptance_fraction.mean())

@@ -1,10 +1,14 @@
 """R0 at the best fit, with the interval of its own profile likelihood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from endemia import progress
+from endemia.analysis.caveats import is_warning
+from endemia.analysis.notes import Note
 from endemia.analysis.reproduction import Reproduction
 from endemia.errors import EndemiaError
 from endemia.experiments.fit.findings import Estimate
@@ -18,34 +22,55 @@ from endemia.expressions.graph import Array
 _SHIFT = 0.01  # gives an R0 of 0 a logarithm
 
 
-def estimate_reproduction(
-    likelihood: Likelihood, summit: Summit, plausible: Array
-) -> tuple[Estimate | None, Callable[[Array], Array] | None, list[Caution]]:
-    """Also gives R0 as a function of points, for the posterior."""
+@dataclass(frozen=True, eq=False)
+class Reproduced:
+    R0: Estimate | None = None
+    at_start: Estimate | None = None  # where it differs much from R0
+    caveats: tuple[Note, ...] = ()
+    # Each of those two at any points, for the posterior.
+    numbers: Mapping[str, Callable[[Array], Array]] = field(default_factory=dict)
+    cautions: tuple[Caution, ...] = ()
+
+
+def estimate_reproduction(likelihood: Likelihood, summit: Summit, plausible: Array) -> Reproduced:
     if not likelihood.system.model.file.infected:
-        return None, None, []
-    try:
-        if likelihood.system.space.mesh:
-            raise EndemiaError("method", "on a map, get it with `endemia analyze fitted.yaml`")
-        about = Reproduction(likelihood.system, likelihood.members(summit.point[None]))
+        return Reproduced()
 
-        def numbers(points: Array) -> Array:
-            return about(likelihood.members(points))
+    def numbers(points: Array, at_start: bool = False) -> Array:
+        return about(likelihood.members(points), at_start=at_start)
 
-        if not np.isfinite(numbers(summit.point[None])).all():
-            raise EndemiaError("method", "it is not defined at the estimates")
+    def profiled(at_start: bool) -> Estimate:
         with progress.task("Finding the interval of R0") as report:
             down, up = profile_derived(
                 likelihood,
                 summit,
-                lambda points: np.log1p(numbers(points) / _SHIFT),
+                lambda points: np.log1p(numbers(points, at_start) / _SHIFT),
                 plausible,
                 report,
             )
+        found = estimate_of(down, up, lambda held: _SHIFT * np.expm1(held))
+        if found.high - found.low <= 1e-9 * found.value:  # it depends on nothing that was estimated
+            return Estimate(found.value, found.value, found.value, "derived")
+        return found
+
+    caveats: tuple[Note, ...] = ()
+    try:
+        if likelihood.system.space.mesh:
+            raise EndemiaError("method", "on a map, get it with `endemia analyze fitted.yaml`")
+        about = Reproduction(likelihood.system, likelihood.members(summit.point[None]))
+        caveats = about.found.caveats
+        if about.found.R0 is None:
+            raise EndemiaError("method", "it is not defined at the estimates")
+        R0, at_start = profiled(False), profiled(True) if about.found.far_from_start else None
     except EndemiaError as error:
-        return None, None, [caution("assumption", "no-R0", reason=error.message)]
-    found = estimate_of(down, up, lambda held: _SHIFT * np.expm1(held))
-    if found.high - found.low <= 1e-9 * found.value:  # it depends on nothing that was estimated
-        found = Estimate(found.value, found.value, found.value, "derived")
-    frozen = not about.seasons and (about.dynamics.timed or likelihood.system.events)
-    return found, numbers, [caution("assumption", "frozen-R0")] if frozen else []
+        missing = caution("assumption", "no-R0", reason=error.message)
+        return Reproduced(cautions=(missing, *_cautions(caveats)))
+    derived = {"R0_at_start": partial(numbers, at_start=True)} if at_start else {}
+    return Reproduced(R0, at_start, caveats, {**derived, "R0": numbers}, _cautions(caveats))
+
+
+def _cautions(caveats: tuple[Note, ...]) -> tuple[Caution, ...]:
+    """The doubts about R0 as warnings. Its other caveats only say what it refers to."""
+    found = [caution("assumption", c.key, **c.arguments) for c in caveats if is_warning(c)]
+    frozen = any(caveat.key in ("frozen", "events-at-start") for caveat in caveats)
+    return (*found, *[caution("assumption", "frozen-R0")] * frozen)

@@ -1,11 +1,12 @@
 """The charts of an analysis."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from endemia.analysis.findings import Analysis, Branch, Diagram
 from endemia.analysis.findings import Chart as Regions
+from endemia.analysis.notes import SENTENCES
 from endemia.expressions.graph import Array
 from endemia.inputs.dates import Calendar
 from endemia.outputs.figures.charts import (
@@ -33,6 +34,7 @@ _REGIONS = {
     "bistable": (phrase("either, depending on the start"), "#F7EFA0"),
     "unstable": (phrase("no steady state is stable"), "#B784B0"),
     "outbreak": (phrase("an outbreak, then none"), "#DF8A5E"),
+    "endemic-share": (phrase("it stays, in a population that grows or shrinks"), "#FBDDC5"),
 }
 
 
@@ -49,10 +51,17 @@ def analysis_charts(
     found: Analysis, calendar: Calendar, labels: Mapping[str, str], say: Language
 ) -> Iterator[Chart]:
     """`labels` are those of the parameters."""
+    said = {note.key for note in found.notes}
+    closed = say("Importation is left out.") * ("imports-off" in said)
+
+    def axis(name: str) -> str:
+        return name if name in found.parameters else say("Factor on {name}", name=name)
+
     if found.effective_R and np.isfinite(found.effective_R.values).any():
         curve = Series("", along(calendar, found.effective_R.times), found.effective_R.values)
         panel = Panel("", time_axis(calendar, say), Axis("R", from_zero=True, rule=1), [curve])
         caption = say("New cases caused by one case under the conditions of each moment.")
+        caption = f"{caption} {closed}".strip()
         yield Chart("effective-R", say("The effective reproduction number"), [panel], caption)
     if moving := {k: v for k, v in largest(found.elasticities).items() if abs(v) > 1e-9}:
         moving = {titled(name, labels.get(name, "")): value for name, value in moving.items()}
@@ -66,11 +75,13 @@ def analysis_charts(
         if len(shown := largest(values)) > 1 and np.ptp([*shown.values()]) > 1e-6:
             caption = say("The highest {shown} of {all}.", shown=len(shown), all=len(values))
             panels = _ranking(shown, Axis("R₀", rule=1))
-            yield Chart(key, title, panels, caption * (len(values) > BARS))
+            linked = key.replace("-R0", "s-linked")
+            captions = [caption * (len(values) > BARS), say(SENTENCES[linked]) * (linked in said)]
+            yield Chart(key, title, panels, " ".join(filter(None, captions)))
     if found.diagram and found.diagram.branches:
-        yield _bifurcation(found.diagram, say)
+        yield _bifurcation(found.diagram, axis, closed, say)
     if found.chart:
-        yield _regions(found.chart, say)
+        yield _regions(found.chart, axis, closed, say)
 
 
 def _stretches(branch: Branch, stable: bool) -> Array:
@@ -79,7 +90,9 @@ def _stretches(branch: Branch, stable: bool) -> Array:
     return np.where(own | np.r_[False, own[:-1]], branch.infected, np.nan)
 
 
-def _bifurcation(diagram: Diagram, say: Language) -> Chart:
+def _bifurcation(
+    diagram: Diagram, label: Callable[[str], str], remark: str, say: Language
+) -> Chart:
     series = [
         Series(
             f"{say(KINDS[branch.kind])}, {say('stable') if stable else say('unstable')}",
@@ -91,17 +104,18 @@ def _bifurcation(diagram: Diagram, say: Language) -> Chart:
         for stable in (True, False)
         if (branch.stable == stable).any()
     ]
-    for (kind, label), colour in zip(_POINTS.items(), (INK, *COLOURS[2:]), strict=False):
+    for (kind, words), colour in zip(_POINTS.items(), (INK, *COLOURS[2:]), strict=False):
         if points := [(p.value, p.infected) for p in diagram.points if p.kind == kind]:
             x, y = np.array(points).T
-            series.append(Series(say(label), x, y, Look(colour), "points"))
-    axis = Axis(diagram.parameter, log=diagram.logarithmic, rule=diagram.value)
+            series.append(Series(say(words), x, y, Look(colour), "points"))
+    axis = Axis(label(diagram.parameter), log=diagram.logarithmic, rule=diagram.value)
     panel = Panel("", axis, Axis(say("Infected at equilibrium")), series)
     title = say("Equilibria as {name} changes", name=diagram.parameter)
-    return Chart("bifurcation", title, [panel], say("The dotted line marks the study's own value."))
+    caption = say("The dotted line marks the study's own value.")
+    return Chart("bifurcation", title, [panel], f"{caption} {remark}".strip())
 
 
-def _regions(chart: Regions, say: Language) -> Chart:
+def _regions(chart: Regions, label: Callable[[str], str], remark: str, say: Language) -> Chart:
     from contourpy import contour_generator
 
     classes = tuple((say(_REGIONS[name][0]), _REGIONS[name][1]) for name in chart.regions)
@@ -111,6 +125,6 @@ def _regions(chart: Regions, say: Language) -> Chart:
     ]
     x, y = np.array([chart.values]).T
     series.append(Series(say("this study"), x, y, Look(GREY), "points"))
-    across, up = map(Axis, chart.parameters, chart.logarithmic)
+    across, up = map(Axis, map(label, chart.parameters), chart.logarithmic)
     panel = Panel("", across, up, series, Shading(chart.x, chart.y, chart.region, classes))
-    return Chart("regions", say("The outcome over two parameters"), [panel])
+    return Chart("regions", say("The outcome over two parameters"), [panel], remark)

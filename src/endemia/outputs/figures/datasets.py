@@ -64,6 +64,11 @@ def _title(data: "xarray.Dataset") -> str:
     return f"{title} ({', '.join(map(str, picked))})" if picked else title
 
 
+def _caveats(data: "xarray.Dataset", outcomes: Sequence[str]) -> str:
+    shown = any(outcome.startswith("R0") for outcome in outcomes)
+    return str(data.attrs.get("R0_caveats", "")).replace("\n", " ") * shown
+
+
 def _curves(data: "xarray.Dataset", names: Sequence[str], say: Language) -> Chart:
     axes = {"scenario", "run", "member", "time", *_CELLS}
     known = [str(n) for n, v in data.data_vars.items() if "time" in v.dims and set(v.dims) <= axes]
@@ -147,14 +152,14 @@ def _outcomes(data: "xarray.Dataset", names: Sequence[str], say: Language) -> Ch
             x, y = data[name].values[order], data[outcome].values[order]
             series = Series("", x, y, Look(), "line" if len(varied) == 1 else "points")
             panels.append(Panel("", Axis(name), Axis(outcome), [series]))
-    return Chart("plot", _title(data), panels[:_PANELS])
+    return Chart("plot", _title(data), panels[:_PANELS], _caveats(data, outcomes))
 
 
 def _sensitivity(data: "xarray.Dataset", names: Sequence[str], say: Language) -> Chart:
     data = data.expand_dims([axis for axis in ("outcome", "parameter") if axis not in data.dims])
     known = [*map(str, data["outcome"].values)]
     panels = []
-    for outcome in chosen(names, known, known):
+    for outcome in (outcomes := chosen(names, known, known)):
         own = data.sel(outcome=outcome)
         own = own.isel(parameter=np.argsort(-own["total_order"].values, kind="stable"))
         y = Axis(names=tuple(map(str, own["parameter"].values)))
@@ -168,4 +173,5 @@ def _sensitivity(data: "xarray.Dataset", names: Sequence[str], say: Language) ->
         shares.append(measure("total_order", say("Sobol, with interactions"), 0))
         panels.append(Panel(outcome, Axis(say("Share of the variance"), rule=0), y, shares))
         panels.append(Panel(outcome, Axis(say("Direction of the effect"), rule=0), y, ranks))
-    return Chart("sensitivity", _title(data), panels, say("Thin lines are 95% intervals."))
+    caption = f"{say('Thin lines are 95% intervals.')} {_caveats(data, outcomes)}".strip()
+    return Chart("sensitivity", _title(data), panels, caption)

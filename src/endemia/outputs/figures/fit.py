@@ -84,7 +84,11 @@ def fit_charts(fit: Fit, say: Language) -> Iterator[Chart]:
 
 
 def _profiles(fit: Fit, say: Language) -> Iterator[Panel]:
-    for name, estimate in [*fit.estimates.items(), ("R₀", fit.R0)]:
+    for name, estimate in [
+        *fit.estimates.items(),
+        (say("R₀ at the start"), fit.R0_at_start),
+        ("R₀", fit.R0),
+    ]:
         if estimate and (profile := estimate.profile):
             # Points far up the sides would flatten the part that matters.
             near = profile.deviance < 4 * fit.threshold
@@ -94,9 +98,13 @@ def _profiles(fit: Fit, say: Language) -> Iterator[Panel]:
             yield Panel(name, Axis(), y, [curve])
 
 
+def posterior_title(name: str, say: Language) -> str:
+    return say("R₀ at the start") if name == "R0_at_start" else name.replace("R0", "R₀")
+
+
 def _posterior(name: str, draws: np.ndarray, say: Language) -> Panel:
     draws = draws[np.isfinite(draws)]
     counts, edges = np.histogram(draws, bins=24)
     heights = np.r_[0, counts.repeat(2), 0] * 100 / max(len(draws), 1)
     outline = Series("", edges.repeat(2), heights)
-    return amounts(name.replace("R0", "R₀"), Axis(), [outline], say("% of draws"))
+    return amounts(posterior_title(name, say), Axis(), [outline], say("% of draws"))

@@ -16,7 +16,7 @@ from endemia.outputs.report.blocks import (
     Table,
     Tiles,
 )
-from endemia.outputs.report.caveats import far_from_start, sentence
+from endemia.outputs.report.caveats import SETTLED, sentence
 from endemia.outputs.report.mathematics import Mathematics
 
 _LONGEST_FORMULA = 500
@@ -41,8 +41,8 @@ def analysis_blocks(found: Analysis, solution: Solution, say: Language) -> Itera
     if found.R0_formula and len(found.R0_formula) < _LONGEST_FORMULA:
         yield Equations([math.equation("R0", found.R0_formula)])
     omissions = [note for note in found.notes if note.key.startswith(("skipped", "formulas"))]
-    remarks = [sentence(note, say) for note in found.notes if note not in omissions]
-    if remarks := [*far_from_start(found, solution, say), *remarks]:
+    notes = [*found.caveats, *found.other_notes]
+    if remarks := [sentence(note, say) for note in notes if note not in omissions]:
         yield Bullets(remarks)
     yield from _routes(found, say)
     labels = {str(name): str(p.label or "") for name, p in model.file.parameters.items()}
@@ -64,9 +64,16 @@ def analysis_blocks(found: Analysis, solution: Solution, say: Language) -> Itera
 
 def _tiles(found: Analysis, say: Language) -> Iterator[tuple[str, Cell]]:
     unit, units = say.unit(found.time_unit), say.unit(found.time_unit, plural=True)
+    at_start = say("R₀ at the start"), Cell(say.number(found.R0_at_start))
+    if found.far_from_start:
+        yield at_start
     if found.R0 is not None:
-        seasonal = say("over the seasonal cycle") * bool(found.period)
-        yield say("Reproduction number R₀"), Cell(say.number(found.R0), seasonal)
+        detail = (
+            say("over the seasonal cycle") if found.period else say(SETTLED) * found.far_from_start
+        )
+        yield say("Reproduction number R₀"), Cell(say.number(found.R0), detail)
+    if found.R0_at_start is not None and not found.far_from_start:
+        yield from [at_start] * (say.number(found.R0_at_start, 3) != say.number(found.R0, 3))
     if found.R0_of_mean_rates is not None:
         yield say("R₀ with mean rates"), Cell(say.number(found.R0_of_mean_rates))
     if found.growth_rate is not None:

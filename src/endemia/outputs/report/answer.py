@@ -1,16 +1,18 @@
 """The opening of a report: key figures, the scenarios side by side, and what each averts."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from endemia.analysis.findings import Analysis
+from endemia.analysis.notes import FAR, Note
 from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
 from endemia.outputs.figures import quantities
 from endemia.outputs.figures.quantities import Quantity
 from endemia.outputs.language import MISSING, Language
 from endemia.outputs.report.blocks import Block, Bullets, Cell, Paragraph, Table, Tiles
-from endemia.outputs.report.caveats import caveats_of
+from endemia.outputs.report.caveats import SETTLED, beside_R0
 from endemia.outputs.report.comparison import Averted, averted, obstacle
 from endemia.outputs.report.findings import Findings
 from endemia.outputs.run import Run, band, fate
@@ -45,30 +47,29 @@ def peak(solution: Solution, curves: Array, say: Language) -> tuple[Cell, Cell]:
 
 
 def answer(run: Run, findings: Findings, say: Language) -> Iterator[Block]:
-    reproduction = findings.R0
     first = quantities.reference(run)
     name, several = first.system.model.scenario, len(run.solutions) > 1
-    if tiles := list(_tiles(run, first, reproduction.get(name), say)):
+    if tiles := list(_tiles(run, first, findings, say)):
         if several:
             yield Paragraph(say("Key figures for the scenario {name}:", name=name))
         yield Tiles(tiles)
-    if findings.analysis and (caveats := caveats_of(findings.analysis, first, say)):
-        yield Paragraph(" ".join(caveats), small=True)
+    yield from beside_R0(_caveats(findings, name), say)
     counts = quantities.counts(run)
     comparable = several and BASE in run.solutions
     if comparable and counts and (said := list(_sentences(run, counts[0], say))):
         yield Bullets(said)
     if several or not first.system.model.file.infected:
-        yield _side_by_side(run, reproduction, say) if several else _compartments(run, say)
+        yield _side_by_side(run, findings, say) if several else _compartments(run, say)
+    yield from _other_caveats(findings, name, say)
     if comparable:
         yield from (_averted_table(run, count, say) for count in counts[:4])
-    events = any(solution.system.events for solution in run.solutions.values())
+    said_of_R0 = [caveat.key for own in findings.reproduction.values() for caveat in own.caveats]
     notes = [
         say("Amounts are in the units of the study's starting values."),
         say("On a map, totals are densities summed over the area.") * bool(first.fields),
         say("Peaks are read at the output times."),
-        say("R₀ describes the start, so it may not reflect later events.")
-        * bool(reproduction and events),
+        say("R₀ has the parameters of the start, unless a later time is given with it.")
+        * ("events-at-start" in said_of_R0),
         say("Figures are medians over the runs, with the range that holds 95% of them.")
         * run.stochastic,
         say("To see the cases averted, add a `count` to the study.")
@@ -77,12 +78,64 @@ def answer(run: Run, findings: Findings, say: Language) -> Iterator[Block]:
     yield Paragraph(" ".join(filter(None, notes)), small=True)
 
 
+def _caveats(findings: Findings, scenario: str) -> list[Note]:
+    """Also those that come with an event. That events count later is plain from the figures."""
+    if scenario not in findings.reproduction:
+        own = findings.analysis
+        return list(own.caveats) if own and own.scenario == scenario else []
+    kinds: dict[str, Note] = {}
+    for found in (findings.reproduction[scenario], *findings.in_force.get(scenario, {}).values()):
+        for caveat in found.caveats:
+            if caveat.key not in ("events-at-start", "at-time"):
+                kinds.setdefault(_kind(caveat), caveat)
+    return list(kinds.values())
+
+
+def _kind(caveat: Note) -> str:
+    """The same for caveats that differ only in their numbers."""
+    words = [value for value in caveat.arguments.values() if isinstance(value, str)]
+    return "far" if caveat.key in FAR else " ".join([caveat.key, *words])
+
+
+def _other_caveats(findings: Findings, first: str, say: Language) -> Iterator[Block]:
+    said = set(map(_kind, _caveats(findings, first)))
+    for name in findings.reproduction:
+        own = [caveat for caveat in _caveats(findings, name) if _kind(caveat) not in said]
+        yield from beside_R0(own, say, name)
+
+
+def _R0(found: Analysis | None, at_start: bool) -> float | None:
+    return (found.R0_at_start if at_start else found.R0) if found else None
+
+
+def _R0_cell(findings: Findings, solution: Solution, at_start: bool, say: Language) -> Cell:
+    name = solution.system.model.scenario
+    later = (
+        say(
+            "{value} from {time}",
+            value=say.number(_R0(then, at_start)),
+            time=moment(solution, t, say),
+        )
+        for t, then in findings.in_force.get(name, {}).items()
+    )
+    return Cell(say.number(_R0(findings.reproduction.get(name), at_start)), "; ".join(later))
+
+
 def _tiles(
-    run: Run, first: Solution, R0: float | None, say: Language
+    run: Run, first: Solution, findings: Findings, say: Language
 ) -> Iterator[tuple[str, Cell]]:
-    if R0 is not None:
-        meaning = say("above 1: it can spread") if R0 > 1 else say("not above 1")
-        yield say("Reproduction number R₀"), Cell(say.number(R0), meaning)
+    name = first.system.model.scenario
+    if own := findings.reproduction.get(name):
+        far = own.far_from_start
+        lead = _R0(own, far) or 0.0
+        meaning = say("above 1: it can spread") if lead > 1 else say("not above 1")
+        title = say("R₀ at the start") if far else say("Reproduction number R₀")
+        yield title, Cell(say.number(lead), meaning)
+        if far:
+            yield say("Reproduction number R₀"), Cell(say.number(own.R0), say(SETTLED))
+        for t, then in findings.in_force.get(name, {}).items():
+            since = say("once the event of {time} is in force", time=moment(first, t, say))
+            yield title, Cell(say.number(_R0(then, far)), since)
     if first.system.model.file.infected:
         main = quantities.prevalences(run, say)[0]
         height, when = peak(first, main.total(first), say)
@@ -107,13 +160,17 @@ def _compartments(run: Run, say: Language) -> Table:
     return Table("", [*header, say("At the end")], rows)
 
 
-def _side_by_side(run: Run, reproduction: Mapping[str, float], say: Language) -> Table:
+def _side_by_side(run: Run, findings: Findings, say: Language) -> Table:
     counts = quantities.counts(run)[:2]
     shown = quantities.prevalences(run, say)[: 1 if counts else 3]
     main = shown[0]
     ends = {name: moment(s, s.times[-1], say) for name, s in run.solutions.items()}
     uneven = len(set(ends.values())) > 1
-    header: list[str | Cell] = [say("Scenario"), *["R₀"] * bool(reproduction)]
+    numbers = {"R₀": False} if findings.R0 else {}
+    later = [then for own in findings.in_force.values() for then in own.values()]
+    if any(found.far_from_start for found in (*findings.reproduction.values(), *later)):
+        numbers = {say("R₀ at the start"): True, **numbers}
+    header: list[str | Cell] = [say("Scenario"), *numbers]
     header += [Cell(say("Peak"), main.title), say("Time of the peak")]
     header += [say("Ends at")] * uneven + [Cell(say("At the end"), q.title) for q in shown]
     header += [Cell(say("Total at the end"), count.title) for count in counts]
@@ -121,7 +178,7 @@ def _side_by_side(run: Run, reproduction: Mapping[str, float], say: Language) ->
     for name, solution in run.solutions.items():
         row: list[str | Cell] = [
             name,
-            *[say.number(reproduction.get(name))] * bool(reproduction),
+            *(_R0_cell(findings, solution, at_start, say) for at_start in numbers.values()),
         ]
         row += peak(solution, main.total(solution), say) if main.within(solution) else [MISSING] * 2
         row += [ends[name]] * uneven

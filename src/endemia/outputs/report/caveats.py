@@ -1,17 +1,19 @@
 """An analysis's notes in the reader's language, and those that must stand beside R0."""
 
+from collections.abc import Iterable, Iterator
+
+from endemia.analysis.caveats import is_warning
 from endemia.analysis.findings import Analysis
 from endemia.analysis.notes import SENTENCES, Note
-from endemia.engine.solution import Solution
-from endemia.outputs.figures.quantities import added
 from endemia.outputs.language import Language, phrase
-from endemia.outputs.notation import populations
+from endemia.outputs.report.blocks import Paragraph
 from endemia.outputs.report.mathematics import Mathematics
 
-_FAR = 3  # a population that would grow by more than this makes R0 a poor guide to the start
+SETTLED = phrase("once the populations have settled")
 _PARTS = {
     "R0": "R₀",
     "R0_formula": "R₀",
+    "R0_at_start": phrase("R₀ at the start"),
     "place_R0": phrase("R₀ of each place on its own"),
     "scaling": phrase("dimensionless groups"),
     "global_stability": phrase("global stability"),
@@ -45,34 +47,10 @@ def sentence(note: Note, say: Language) -> str:
 
 
 def doubts(found: Analysis, say: Language) -> list[str]:
-    """The failed assumptions, which bear on what R0 means."""
-    return [sentence(v.note, say) for v in found.assumptions if v.status == "fails"]
+    """The caveats which say that R0 may be wrong."""
+    return [sentence(caveat, say) for caveat in found.caveats if is_warning(caveat)]
 
 
-def far_from_start(found: Analysis, solution: Solution, say: Language) -> list[str]:
-    if found.R0 is None or not found.equilibria:
-        return []
-    mesh, settled = solution.system.space.mesh, found.equilibria[0].state
-    growth = {}
-    for kin in populations(solution.system.model):
-        names = tuple(name for name in kin if name in settled)
-        if names and (start := added(solution, names)[0, 0].sum()) > 0:
-            size = sum(settled[name] for name in names) * (mesh.areas.sum() if mesh else 1)
-            growth[" + ".join(names)] = size / start
-    population, factor = max(growth.items(), key=lambda pair: pair[1], default=("", 1))
-    far = say(
-        "R₀ refers to the state that would be reached without infection, "
-        "in which {population} is {factor} times what it is at the start.",
-        population=population,
-        factor=say.number(factor, 2),
-    )
-    return [far] if factor > _FAR else []
-
-
-def caveats_of(found: Analysis, solution: Solution, say: Language) -> list[str]:
-    notes = [note for note in found.notes if note.key in ("dies-out-alone", "frozen")]
-    persists = any(state.kind == "endemic" and state.stable for state in found.equilibria)
-    if persists and found.R0 is not None and found.R0 < 1:
-        notes.append(Note("global-endemic"))
-    said = [sentence(note, say) for note in notes]
-    return [*doubts(found, say), *far_from_start(found, solution, say), *said]
+def beside_R0(caveats: Iterable[Note], say: Language, scenario: str = "") -> Iterator[Paragraph]:
+    if text := " ".join(sentence(caveat, say) for caveat in caveats):
+        yield Paragraph(f"{scenario}: {text}" if scenario else text)

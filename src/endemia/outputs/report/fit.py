@@ -8,7 +8,7 @@ import numpy as np
 from endemia.errors import WARNINGS
 from endemia.experiments.fit.findings import Estimate, Fit
 from endemia.experiments.fit.notes import SENTENCES
-from endemia.outputs.figures.fit import fit_charts, series_title
+from endemia.outputs.figures.fit import fit_charts, posterior_title, series_title
 from endemia.outputs.language import Language, phrase
 from endemia.outputs.report.blocks import (
     Block,
@@ -20,6 +20,7 @@ from endemia.outputs.report.blocks import (
     Table,
     Tiles,
 )
+from endemia.outputs.report.caveats import beside_R0
 from endemia.outputs.report.mathematics import Mathematics
 from endemia.outputs.report.model import Description
 from endemia.outputs.report.sources import sources
@@ -47,7 +48,8 @@ def fit_document(fit: Fit, model: Model, say: Language) -> Document:
     def chart(key: str) -> list[Block]:
         return [charts[key]] if key in charts else []
 
-    summary = [Tiles(list(_tiles(fit, say))), *chart("fit"), _estimates(fit, say)]
+    summary: list[Block] = [Tiles(list(_tiles(fit, say))), *beside_R0(fit.caveats, say)]
+    summary += [*chart("fit"), _estimates(fit, say)]
     checks = [_observations(fit, say), *chart("residuals"), *chart("profiles")]
     checks += [*_correlations(fit, say), _search(fit, say)]
     with warnings.catch_warnings(action="ignore"):  # they were given when the study was read
@@ -80,10 +82,11 @@ def _coverage(fit: Fit, say: Language, chosen: slice = slice(None)) -> str:
 
 
 def _tiles(fit: Fit, say: Language) -> Iterator[tuple[str, Cell]]:
-    if fit.R0:
-        interval = say.between(say.number(fit.R0.low, 3), say.number(fit.R0.high, 3))
-        detail = f"{say('95% interval')}: {interval}"
-        yield say("Reproduction number R₀"), Cell(say.number(fit.R0.value, 3), detail)
+    titles = say("R₀ at the start"), say("Reproduction number R₀")
+    for title, R0 in zip(titles, (fit.R0_at_start, fit.R0), strict=True):
+        if R0:
+            interval = say.between(say.number(R0.low, 3), say.number(R0.high, 3))
+            yield title, Cell(say.number(R0.value, 3), f"{say('95% interval')}: {interval}")
     expected = say("about 95% is expected")
     yield say("Observations within the predictive band"), Cell(_coverage(fit, say), expected)
     likelihood = say("log-likelihood {value}", value=say.number(fit.log_likelihood, 5))
@@ -160,12 +163,12 @@ def _search(fit: Fit, say: Language) -> Paragraph:
     return Paragraph(text, small=True)
 
 
-def _posterior(fit: Fit, say: Language) -> Iterator[Table]:
+def _posterior(fit: Fit, say: Language) -> Iterator[Block]:
     if not (posterior := fit.posterior):
         return
     rows = [
         [
-            name.replace("R0", "R₀"),
+            posterior_title(name, say),
             say.number(marginal.median),
             say.between(marginal.low, marginal.high),
             say.number(marginal.r_hat, 3),
@@ -184,3 +187,4 @@ def _posterior(fit: Fit, say: Language) -> Iterator[Table]:
         say("The chains converged.") if posterior.converged else say("The chains did not converge.")
     )
     yield Table("", header, rows, caption=f"{sampling} {verdict}")
+    yield from beside_R0(fit.caveats, say)

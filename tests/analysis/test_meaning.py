@@ -295,6 +295,26 @@ def test_R0_once_each_event_is_in_force(period):
     assert {t: found.R0 for t, found in once_in_force(system, 3)} == approx({5: 1, 9: 0.5})
 
 
+@pytest.mark.parametrize(
+    ("events", "expected"),
+    [
+        ([{"at": 9, "set": {"gamma": "2 * gamma"}}, {"at": 5, "set": {"gamma": 1}}], [0.5, 0.25]),
+        ([{"from": 9, "set": {"gamma": 1}}, {"from": 5, "set": {"gamma": 0.5}}], [1, 0.5]),
+        (
+            [
+                {"from": 1, "until": 2, "every": 4, "set": {"gamma": 0.5}},
+                {"from": 5, "set": {"gamma": "2 * gamma"}},
+            ],
+            [1.25],  # the mean of beta over that of gamma, which is 0.4
+        ),
+    ],
+)
+def test_events_keep_their_order_under_seasons(events, expected):
+    keys = {"time": {"end": 20, "period": 4}, "events": events, "gamma": 0.1}
+    system = system_of(study("S I R", "I", SIR, START, beta="0.5 + sin(pi * t / 2) / 5", **keys))
+    assert [found.R0 for _, found in once_in_force(system, 3)] == approx(expected)
+
+
 def test_the_threshold_of_what_changes_in_time_is_a_factor(without):
     without("chart")
     found = analysed(sirs(SIR[0], beta="0.4 + t / 100"), parameters=["beta"])

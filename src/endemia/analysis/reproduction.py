@@ -19,11 +19,11 @@ from endemia.analysis.notes import Note
 from endemia.analysis.parameters import Adjustable, make_adjustable
 from endemia.analysis.periodic import Seasons
 from endemia.engine.course import Course
-from endemia.engine.system import System, Window
+from endemia.engine.system import Instant, System, Window
 from endemia.engine.timetable import timetable
 from endemia.errors import EndemiaError
-from endemia.expressions.graph import Array
-from endemia.study.document import Text
+from endemia.expressions.graph import Array, upstream
+from endemia.study.schema import Event
 
 Members = Mapping[str, Array]
 
@@ -129,24 +129,42 @@ def once_in_force(system: System, most: int) -> Iterator[tuple[float, Analysis]]
     """R0 from each time at which an event first changes parameters: the earliest, and the last."""
     model, clock = system.model, system.model.clock
     firings = timetable(system, Course(system, clock.start).given, clock.times)
-    opened: dict[object, float] = {}
-    closed: dict[object, float] = {}
+    opened: dict[Instant | Window, float] = {}
+    closed: dict[Instant | Window, float] = {}
     for t, firing in ((t, firing) for t, own in firings for firing in own):
         if parameters_set(system, firing.event):
             (closed if firing.closes else opened).setdefault(firing.event, t)
-    if clock.period:  # the periodic R0 holds what repeats, and can hold a window for good
-        lasting = [e for e in opened if isinstance(e, Window) and not e.timing.every]
-        opened = {event: opened[event] for event in lasting}
+    if clock.period:  # the periodic R0 already holds what repeats
+        opened = {event: t for event, t in opened.items() if _can_last(system, event)}
     times = sorted(set(opened.values()) - {clock.start})
     for t in sorted({*times[: most - 1], *times[-1:]}):
         if not clock.period:
             yield t, reproduction_of(system, t)
             continue
-        always = {"start": Text.at(repr(clock.start), model.file.at()), "until": None}
+        # The study begun at that time, with what is then in force holding for good.
         events = [
-            written.model_copy(update=always) if event in opened else written
+            _for_good(written) if event in opened else written
             for written, event in zip(model.file.events, system.events, strict=True)
             if event not in opened or opened[event] <= t < closed.get(event, np.inf)
         ]
-        held = replace(model, file=model.file.model_copy(update={"events": events}))
+        later = replace(clock, times=clock.times - clock.start + t)
+        held = replace(model, clock=later, file=model.file.model_copy(update={"events": events}))
         yield t, reproduction_of(replace(system, model=held))
+
+
+def _can_last(system: System, event: Instant | Window) -> bool:
+    """Whether it is a single window, or an instant that does what a window without end would."""
+    if event.timing.every or isinstance(event, Window):
+        return not event.timing.every
+    switches = {switch for window in system.windows for switch in window.switches.values()}
+    windowed = {name for window in system.windows for name in window.switches}
+    return (
+        len(event.timing.first) == 1
+        and event.values.keys() <= system.held.keys() - windowed
+        and not any(n.live or n.timed or n in switches for n in upstream([*event.values.values()]))
+    )
+
+
+def _for_good(event: Event) -> Event:
+    start = event.when[0] if event.when else event.start
+    return event.model_copy(update={"when": None, "start": start, "until": None})

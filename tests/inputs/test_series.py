@@ -86,6 +86,11 @@ def test_one_series_is_kept_from_a_file_of_many(tmp_path, content, keep):
     assert integral(tmp_path, content, keep=keep, weeks="sunday") == 35
 
 
+def test_the_values_may_come_before_the_times(tmp_path):
+    assert integral(tmp_path, "T,day\n2,0\n3,7\n") == 35
+    assert integral(tmp_path, "mm,day\n2,0\n3,7\n", column="mm") == 35
+
+
 def test_times_along_the_top(tmp_path):
     bank = "Country Name,Code,2018,2019,2020,2021\nPeru,PER,,17.5,18,\nChile,CHL,1,2,3,4\n"
     years = {"unit": "year", "start": 2019, "end": 2021}

@@ -48,8 +48,8 @@ def find_body(grid: Grid, receipt: Receipt) -> Body:
     if bare:
         rows.insert(0, header)
     TABLE_CELLS.check(len(rows) * width, Where(grid.file))
-    cells = [grid.rows[row] for row in rows]
-    cells = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in cells]
+    every = map(grid.rows.__getitem__, rows)
+    cells = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in every]
     names, columns, positions = [], [], []
     for position, heading in enumerate([""] * width if bare else grid.rows[header]):
         column = _tidy(list(map(itemgetter(position), cells)))

@@ -43,12 +43,12 @@ def read_matrix(
     """`known` are the names of the places and groups, for a table that lacks its own."""
     if table.options.tally:
         return _tally(table, _likely_ends(table), column, where)
-    origins = table.text(table.columns[0])
     unlabelled = _read_unlabelled(table, known, where)
     if unlabelled or _is_square(table, table.whole[table.columns[0]].cells):
         if column is not None:
             message = f"{table.where(None).file} is a square table, so `column` has no meaning"
             raise EndemiaError("link", message, where, "Remove `column`.")
+        origins = table.text(table.columns[0])
         return unlabelled or _read_square(table, origins, _kept_headings(table, origins))
     if len(table.cells) < 3 or (column is None and is_number(list(table.cells)[2])):
         raise EndemiaError("link", "this is not a table of links", table.where(None), _LAYOUTS)
@@ -190,6 +190,8 @@ def _is_square(table: Table, origins: Sequence[str]) -> bool:
     if not headings:
         return False
     names = NameIndex(list(dict.fromkeys(origins)), "name")
+    if len(origins) > 2 * len(names) and not table.options.keep:
+        return False
     matched = sum(bool(names.matches(heading)) for heading in headings)
     if 2 * matched > len(headings):
         return True

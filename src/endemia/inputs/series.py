@@ -78,7 +78,7 @@ def read_series(
     elif not column and (headings := _times_along_the_top(table, name)):
         found = _across(table, str(name), headings, calendar)
     else:
-        time = _time_column(table)
+        time = _time_column(table, column or name)
         found = _down(
             table, time, column or _value_column(table, time, name, where), calendar, demand
         )
@@ -141,15 +141,15 @@ def _across(table: Table, name: str, headings: Sequence[str], calendar: Calendar
     )
 
 
-def _time_column(table: Table) -> str:
-    """The first, unless that names the place, as in a file that `keep` chooses from."""
+def _time_column(table: Table, values: str) -> str:
+    """The first, unless that holds the values, or the place that `keep` chooses by."""
     first = table.columns[0]
     if first in table.kept_by:
         others = (column for column in table.columns if column not in table.kept_by)
         return find_time(table, ()) or next(others, first)
-    if table.is_numeric(first) or is_time_label(first_cell(table, first)):
+    if first != values and (table.is_numeric(first) or is_time_label(first_cell(table, first))):
         return first
-    return find_time(table, ()) or first
+    return find_time(table, [values]) or first
 
 
 def _value_column(table: Table, time: str, name: str, where: Where) -> str:

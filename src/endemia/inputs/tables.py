@@ -39,7 +39,7 @@ from endemia.inputs.subtotals import LEADER
 from endemia.inputs.text import decode, read_bytes, spreadsheet_text
 from endemia.inputs.totals import remove_totals
 
-__all__ = ["Table", "TableOptions", "read_table", "table_from_rows"]
+__all__ = ["Table", "TableOptions", "read_table", "table_from_rows", "without_garbage_collection"]
 
 _NO_OPTIONS = TableOptions()
 
@@ -191,7 +191,7 @@ def _is_summed(column: str) -> bool:
 
 
 @contextmanager
-def _without_garbage_collection() -> Iterator[None]:
+def without_garbage_collection() -> Iterator[None]:
     """Rows form no cycles, and searching them for some takes half the time of a big read."""
     enabled = gc.isenabled()
     gc.disable()
@@ -202,7 +202,7 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-@_without_garbage_collection()
+@without_garbage_collection()
 def read_table(
     path: Path,
     options: TableOptions = _NO_OPTIONS,
@@ -219,7 +219,7 @@ def read_table(
     names, repeated = _distinct(body.names)
     positions = dict(zip(names, body.positions, strict=True))
     cells = dict(zip(names, map(Numerals, body.columns), strict=True))
-    lines = np.array([grid.lines[row] for row in body.rows])
+    lines = np.fromiter(map(grid.lines.__getitem__, body.rows), np.intp, len(body.rows))
 
     def locate(row: int | None, column: str | None) -> Where:
         index = body.header if row is None else body.rows[row]

@@ -10,7 +10,7 @@ from endemia.errors import EndemiaError, Where
 from endemia.expressions.graph import Array, Axis, Domain, Index, Integers
 from endemia.inputs.matrices import Entries, read_between, read_matrix
 from endemia.inputs.receipts import first_few
-from endemia.inputs.tables import Table
+from endemia.inputs.tables import Table, without_garbage_collection
 from endemia.space import mobility
 from endemia.space.layout import Space
 from endemia.space.rosters import Roster
@@ -77,6 +77,7 @@ class Matrix:
         return cls(roster, keys, values[first])
 
 
+@without_garbage_collection()
 def read_link(name: str, link: Link, space: Space) -> Matrix:
     assert link.file is not None
     table = link.table(link.file, f"links.{name}")
@@ -162,7 +163,7 @@ def _positions(roster: Roster, table: Table, entries: Entries) -> list[Integers]
             found[name] = position
     table.receipt.matched((name, roster.index.names[position]) for name, position in found.items())
     return [
-        np.array([found[name] for name in names], dtype=np.intp)
+        np.fromiter(map(found.__getitem__, names), np.intp, len(names))
         for names in (entries.origins, entries.destinations)
     ]
 

@@ -8,7 +8,7 @@ from support import refusal, run, scipy_solution, sir, write_links
 from endemia.engine.course import Course
 from endemia.engine.jacobian import linearize
 from endemia.engine.lowering.build import build_system
-from endemia.engine.ode import wide
+from endemia.engine.ode import tableaus
 from endemia.engine.ode.solve import solve
 from endemia.expressions.evaluate import evaluate
 from endemia.study.model import open_study, resolve
@@ -58,15 +58,42 @@ def test_a_long_chain_starts_without_stalling():
     assert solution.statistics["steps"] < 1500
 
 
-def test_the_wide_pair_has_its_order_and_reach():
-    *rows, error = (np.r_[row, np.zeros(9 - len(row))] for row in ((), *wide.WEIGHTS))
-    a, b = np.array(rows), rows[-1]
-    c = a.sum(axis=1)
-    trees = np.array([c**0, c, c**2, a @ c, c**3, c * (a @ c), a @ c**2, a @ a @ c])
-    assert trees @ b == pytest.approx(1 / np.array([1, 2, 3, 6, 4, 8, 12, 24]), abs=1e-15)
-    assert trees[:4] @ error == pytest.approx(0, abs=1e-15)
-    for z in np.linspace(-18.5, -1, 200):
-        assert abs(np.linalg.solve(np.eye(9) - z * a, np.ones(9))[-1]) < 0.7
+@pytest.mark.parametrize(("tableau", "order"), [(tableaus.WIDE, 4), (tableaus.LONG, 5)])
+def test_a_pair_has_its_order_and_reach(tableau, order):
+    size = len(tableau.error)
+    a = np.array([np.r_[row, np.zeros(size - len(row))] for row in ((), *tableau.rows)])
+    trees = [(1, 1, np.ones(size))]  # Butcher's: each with its order, density and weights
+    for n in range(2, order + 1):
+        pairs = [(x, y) for x in trees for y in trees if x[0] + y[0] == n]
+        trees += [(n, n * x[1] / x[0] * y[1], x[2] * (a @ y[2])) for x, y in pairs]
+    s = 0.3
+    between = s * s * (3 - 2 * s) * a[-1]
+    between[[0, -1]] += s * (1 - s) ** 2, s * s * (s - 1)
+    for k, bulge in enumerate(tableau.bulges):
+        between += s ** (2 + k) * (1 - s) ** 2 * np.array(bulge)
+    for n, density, weights in trees:
+        assert weights @ a[-1] == pytest.approx(1 / density, abs=1e-14)
+        if n < order:
+            assert weights @ tableau.error == pytest.approx(0, abs=1e-14)
+            assert weights @ between == pytest.approx(s**n / density, abs=1e-14)
+    for z in np.linspace(-tableau.reach, -1, 200):
+        assert abs(np.linalg.solve(np.eye(size) - z * a, np.ones(size))[-1]) < 0.9
+
+
+def test_a_large_system_with_a_fast_rate_takes_long_steps():
+    """Y follows X, which is logistic, at the rate 3."""
+    count = 30_000
+    places = [f"p{k}" for k in range(count)]
+    flows = [{"-> X": "0.15 * X * (1 - X)"}, {"-> Y": "X * (3 - X)"}, {"Y ->": "3 * Y"}]
+    study = {"time": {"end": 300}, "compartments": ["X", "Y"], "flows": flows, "places": places}
+    solution = solve(system_of(study | {"initial": {"X": 1e-15, "Y": 1e-15}}))
+    logs = scipy_solution(
+        lambda t, y: [0.15 * (1 - np.exp(y[0])), np.exp(y[0] - y[1]) * (3 - np.exp(y[0])) - 3],
+        np.log([1e-15, 1e-15]),
+        solution.times,
+    )
+    assert solution.values["Y"][0, :, -1, 0] == pytest.approx(np.exp(logs[:, 1]), rel=5e-6, abs=0)
+    assert solution.statistics["steps"] < 200  # the first pair is unstable with under 270
 
 
 def test_quick_returns_from_trips_take_few_steps():

@@ -2,7 +2,7 @@
 
 from endemia.engine.kernels.routines import routine
 from endemia.engine.ode.accuracy import error_norm, largest
-from endemia.engine.ode.control import EXPLICIT, STIFF, WIDE, Block, Job, Step, slope_at
+from endemia.engine.ode.control import EXPLICIT, LONG, STIFF, WIDE, Block, Job, Step, slope_at
 
 AGE_LIMIT = 40  # steps between estimates of the fastest rate
 
@@ -41,7 +41,7 @@ def review_method(job: Job, own: Block) -> None:
     reach, steps_left = pace * own.radius, (job.horizon - own.t) / pace
     if own.h == 0.0:
         own.h = 0.1 / (own.radius + 100.0 / job.span)
-    elif own.method != EXPLICIT and reach < (4.5 if own.method == WIDE else 2.0 * stiff.cost):
+    elif reach < job.methods[own.method].least_reach:
         own.method = EXPLICIT
         own.switches += 1
         own.patience = AGE_LIMIT << min(own.switches, 8)
@@ -51,3 +51,5 @@ def review_method(job: Job, own: Block) -> None:
             own.method = STIFF
         elif reach > 2.5 and steps_left > job.methods[WIDE].worth_from and own.radius > 50 * drift:
             own.method = WIDE
+        elif reach > 1.0 and steps_left > job.methods[LONG].worth_from:
+            own.method = max(own.method, LONG)

@@ -12,8 +12,9 @@ from endemia.engine.stops import Stretch, inside
 from endemia.expressions.graph import Array
 
 RUNNING, OVERDRAWN, STALLED, TOO_MANY_STEPS, FAULTY = range(5)
-EXPLICIT, WIDE, STIFF, DONE = range(4)
-STAGES = 7
+EXPLICIT, LONG, WIDE, STIFF, DONE = range(5)
+STAGES = 10
+SCRATCH = 2  # the first rows of the stages, which between attempts are anyone's to use
 
 
 class Method(Record):
@@ -23,6 +24,7 @@ class Method(Record):
     interpolate: int  # 0 if it must step onto each output time
     order: float
     reach: float  # the longest step, times the fastest rate, if its edge of stability is abrupt
+    least_reach: float  # at which it still pays
     cost: float  # of a step, in explicit ones
     worth_from: float  # the explicit steps still to go that justify a change to it
 
@@ -41,7 +43,7 @@ class Step(Record):
     new: Vector
     new_slope: Vector
     error: Vector
-    stages: Matrix  # between attempts, the first two rows are anyone's to use
+    stages: Matrix
 
 
 class Block(Record):

@@ -17,7 +17,7 @@ from endemia.engine.kernels.library import (
     rate_kernel,
 )
 from endemia.engine.ode import control as c
-from endemia.engine.ode import driver, explicit, stiff, wide
+from endemia.engine.ode import driver, explicit, pairs, stiff, tableaus
 from endemia.engine.ode.choice import AGE_LIMIT
 from endemia.engine.ode.sparse_lu import Factors, Plan, plan_lu
 from endemia.engine.recording import Recording
@@ -30,6 +30,7 @@ from endemia.expressions.graph import Array
 _SLICE = 12_000_000  # states times steps between returns to Python, where Ctrl-C is heard
 _OVERHEAD = 30  # of a step, in states
 _STIFF_WORTH = 3e6  # explicit work that costs about as much as preparing the stiff method
+_PAIRS = (explicit.attempt, explicit.interpolate), pairs.LONG, pairs.WIDE
 
 
 def _prepare_stiff(system: System, lanes: Lanes) -> tuple[Kernel, Plan, int] | None:
@@ -40,7 +41,7 @@ def _prepare_stiff(system: System, lanes: Lanes) -> tuple[Kernel, Plan, int] | N
 
 def prepare() -> None:
     """Begin to compile what every run needs."""
-    for entry in (driver.advance, explicit.attempt, explicit.interpolate):
+    for entry in (driver.advance, *_PAIRS[c.EXPLICIT]):
         entry.prepare()
 
 
@@ -80,10 +81,11 @@ class Integrator:
         self.controls["t"] = self.controls["measured_t"] = span[0]
         self.controls["excess"], self.controls["age"] = 1, AGE_LIMIT
         worth = _STIFF_WORTH / (size + _OVERHEAD) / np.sqrt(len(self.controls))
-        self.methods = np.zeros(3, c.Method.dtype())
-        self.methods["order"], self.methods["cost"] = (5, 4, 4), 1
-        self.methods["reach"][c.WIDE] = wide.REACH
-        self.methods["worth_from"] = 0, max(worth / 10, 100), max(worth, 3000)
+        self.methods = np.zeros(c.DONE, c.Method.dtype())
+        self.methods["order"], self.methods["cost"] = (5, 5, 4, 4), 1
+        self.methods["reach"] = 0, tableaus.LONG.reach, tableaus.WIDE.reach, 0
+        self.methods["least_reach"] = 0, 1.6, 4.5, 2
+        self.methods["worth_from"] = 0, max(worth, 40), max(worth / 10, 100), max(worth, 3000)
         self._make_ready(c.EXPLICIT)
 
         step = c.Step(rates=self.bound[0], stretch=Stretch(span), stages=aligned(c.STAGES, size))
@@ -142,14 +144,16 @@ class Integrator:
     def _make_ready(self, method: int) -> None:
         system, lanes, own = self.system, self.lanes, self.methods[method]
         if method != c.STIFF:
-            pair = wide if method == c.WIDE else explicit
-            own["attempt"], own["interpolate"] = pair.attempt.address, pair.interpolate.address
+            for entry in (pair := _PAIRS[method]):
+                entry.prepare()
+            own["attempt"], own["interpolate"] = (entry.address for entry in pair)
         elif prepared := once(system, ("stiff", lanes), lambda: _prepare_stiff(system, lanes)):
             kernel, plan, operations = prepared
             self.bound.append(jacobian := BoundKernel(kernel, self.state.shape[1], self.given))
             self.job.step.factors = Factors(plan, jacobian)
             own["attempt"] = stiff.ATTEMPTS[lanes.width].address
             own["cost"] = 1 + (operations + 8 * len(plan.columns)) / (6 * len(plan.slots) + 1)
+            own["least_reach"] = 2 * own["cost"]
         else:
             own["worth_from"] = np.inf
             self.controls["method"][self.controls["method"] == c.STIFF] = c.EXPLICIT

@@ -38,16 +38,21 @@ def set_residents(
     loss = {name: np.maximum(old[name] - new[name], 0) for name in tracked}
     gain = {name: np.maximum(new[name] - old[name], 0) for name in tracked}
 
-    freed: dict[Pattern, Array] = {}
+    # Two commutes may share their links; a compartment then has a stock for each, in their order.
+    trips = {
+        stock: (links, sum(s.name == stock.name and s.away is links for s, _ in away[:k]))
+        for k, (stock, links) in enumerate(away)
+    }
+    freed: dict[tuple[Pattern, int], Array] = {}
     for stock, links in away:
         taken = views[stock.node] * _share(loss[stock.name], old[stock.name])[links.origin.values]
         views[stock.node] -= taken
-        freed[links] = freed.get(links, 0.0) + taken
+        freed[trips[stock]] = freed.get(trips[stock], 0.0) + taken
     for name in tracked:
-        exchanged = np.maximum(sum(loss.values()), sum(gain.values()))
+        share = _share(gain[name], np.maximum(sum(loss.values()), sum(gain.values())))
         stocks = [(stock, links) for stock, links in away if stock.name == name]
-        for links, stock in {links: stock for stock, links in stocks}.items():
-            views[stock.node] += freed[links] * _share(gain[name], exchanged)[links.origin.values]
+        for stock, links in stocks:
+            views[stock.node] += freed[trips[stock]] * share[links.origin.values]
         for k, (stock, links) in enumerate(stocks):
             visitors = views[stock.node]
             if rounding:

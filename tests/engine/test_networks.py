@@ -215,6 +215,17 @@ def test_an_event_leaves_commuters_where_they_are(tmp_path, method):
     assert np.allclose(end.Seen, np.array([1 - away, away, 0]) * 750000, rtol=0.01)
 
 
+def test_an_event_keeps_two_commutes_over_the_same_links_apart(tmp_path):
+    """Renaming everyone changes nothing."""
+    who = ["P", "Q"]
+    moves = [{"who": who, "commute": "10 * L", "return": back} for back in (0.2, 5)]
+    keys = {"time": {"end": 3, "every": 3}, "compartments": [*who, "Seen"], "move": moves}
+    keys |= {"initial": {"P": 'at("a")'}, "flows": [{"P -> Q": "0 * P"}, {"-> Seen": "P + Q"}]}
+    event = {"at": 2, "set": {"P": 0, "Q": "Q + P"}}
+    plain, renamed = (run(walkers(tmp_path, **keys, events=events)) for events in ([], [event]))
+    assert renamed.Seen.values == pytest.approx(plain.Seen.values, rel=1e-5)
+
+
 def test_commuters_age_while_they_are_away(tmp_path):
     study = walkers(tmp_path, groups=["young", "old"], initial={"P": 'at("young")'})
     study["links"]["G"] = {"file": write_links(tmp_path / "g.csv", [("young", "old", 0.1)])}

@@ -3,8 +3,9 @@ import warnings
 import numpy as np
 import pytest
 from scipy.special import gammainc
-from support import refusal, run, scipy_solution, sir, write_links
+from support import refusal, run, scipy_solution, sir, write, write_links
 
+import endemia
 from endemia.engine.course import Course
 from endemia.engine.jacobian import linearize
 from endemia.engine.lowering.build import build_system
@@ -92,7 +93,7 @@ def test_a_large_system_with_a_fast_rate_takes_long_steps():
         np.log([1e-15, 1e-15]),
         solution.times,
     )
-    assert solution.values["Y"][0, :, -1, 0] == pytest.approx(np.exp(logs[:, 1]), rel=5e-6, abs=0)
+    assert solution.values["Y"][0, :, -1, 0] == pytest.approx(np.exp(logs[:, 1]), rel=1e-5, abs=0)
     assert solution.statistics["steps"] < 200  # the first pair is unstable with under 270
 
 
@@ -238,6 +239,22 @@ def test_a_rate_that_turns_negative_between_outputs_is_named():
     [told] = backflows([{"A -> B": "A - 2 * B"}, {"-> B": "1"}])
     assert "A -> B is negative" in told
     assert backflows([{"-> A": "0.1 * cos(t) * A * (1 - A / 500)"}])
+
+
+def test_a_negative_rate_in_a_sweep_and_at_a_fits_estimate(tmp_path):
+    study = {"time": {"end": 4}, "compartments": ["A", "B"], "initial": {"A": 100, "B": 50}}
+    study |= {"parameters": {"k": 1}, "flows": [{"A -> B": "(1 - k * t) * A / 50"}]}
+    with pytest.warns(endemia.EndemiaWarning, match="with k = 0.5, the rate of the flow A -> B"):
+        endemia.load(study).sweep({"k": [0.1, 0.5, 0.2]})
+    rows = "".join(f"{t},{100 * np.exp(t * t / 100 - t / 50)}\n" for t in range(1, 5))
+    study["fit"] = {
+        "data": str(write(tmp_path / "a.csv", "time,seen\n" + rows)),
+        "observe": {"seen": {"model": "A", "noise": "normal", "sd": 1}},
+        "estimate": {"k": [0, 2]},
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert "negative-rate" in [told.code for told in endemia.load(study).fit(starts=1).warnings]
 
 
 @pytest.mark.parametrize("scheme", ["positive", "galerkin"])

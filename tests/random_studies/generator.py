@@ -31,7 +31,7 @@ class Draft:
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
         self.features, self.tables, self.values = set(), {}, {}
-        self.places, self.groups = [], []
+        self.places, self.groups, self.unused = [], [], {}
         self.people, self.settable = ["S", "I", "R"], ["beta", "gamma"]
         self.study = {
             "time": {"end": END, "every": self.pick(1, 2, 4)},
@@ -117,9 +117,9 @@ class Draft:
     def write(self, folder):
         for name, rows in self.tables.items():
             with (folder / name).open("w", encoding="utf-8", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]))
+                writer = csv.DictWriter(file, list(rows[0]), delimiter=self.pick(*",;\t"))
                 writer.writeheader()
-                writer.writerows(rows)
+                writer.writerows(rows + self.unused.get(name, []))
         path = folder / "study.yaml"
         path.write_text(json.dumps(self.study, indent=1, ensure_ascii=False), "utf-8")
         return path
@@ -325,3 +325,16 @@ def scenario(d):
 @feature(0.2)
 def overrides(d):
     d.values = {d.pick(*d.settable): d.number(0.3, 0.6)}
+
+
+@feature(0.4, "places")
+def national_table(d):
+    """The places are some rows of a larger table, with a total and a heading that is no name."""
+    rows = d.tables["places.csv"]
+    for row in rows:
+        row |= {"Província": "Sofala", "Casas / km": d.number(0.8, 1.2)}
+    others = [rows[0] | {"name": "Moatize", "Província": "Tete", "size": 431}]
+    total = {"name": "Total", "size": sum(row["size"] for row in rows + others)}
+    d.unused["places.csv"] = [*others, total]
+    d.study["places"]["keep"] = {"Província": "Sofala"}
+    d.scale("parameters", "beta", "Casas_km")

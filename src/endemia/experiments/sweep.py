@@ -77,9 +77,11 @@ class _Members:
         count = len(next(iter(members.values())))
         failures: dict[int, EndemiaError] = {}
         values: list[Array] = []
+        backflows: dict[int, str] = {}
         if not self.outcomes or any(outcome.quantity for outcome in self.outcomes):
             solution = self._solve(members, report)
             failures |= solution.failures
+            backflows = {member: told.message for member, told in solution.backflows}
             values = [] if self.outcomes else list(solution.values.values())
         numbers: dict[str, Array] = {}
         if not all(outcome.quantity for outcome in self.outcomes):
@@ -88,16 +90,16 @@ class _Members:
         batch = {f"value {j}": array for j, array in enumerate(values)}
         if numbers:
             batch["caveats"] = numbers["caveats"]
-        if failures:
-            batch["failure"] = np.array(
-                [failures[m].message if m in failures else "" for m in range(count)]
-            )
+        failed = {member: error.message for member, error in failures.items()}
+        for key, said in (("failure", failed), ("backflow", backflows)):
+            if said:
+                batch[key] = np.array([said.get(member, "") for member in range(count)])
         return batch
 
     def _solve(self, members: Sets, report: Report) -> Solution:
         system = self.system
         if not system.space.mesh:
-            return solve(system, members, rtol=self.rtol, report=report)
+            return solve(system, members, rtol=self.rtol, report=report, watch=True)
         from endemia.engine.maps.solve import solve_map
 
         own = {name: float(values[0]) for name, values in members.items()}
@@ -124,7 +126,7 @@ def _reproduction(
     return {"R0": each.R0, "R0_at_start": each.R0_at_start, "caveats": np.array(caveats)}
 
 
-def _values_of(sets: Sets, member: int) -> str:
+def _values_of(sets: Sets, member: Any) -> str:
     return ", ".join(f"{name} = {values[member]:g}" for name, values in sets.items())
 
 
@@ -175,6 +177,10 @@ def sweep(
     caveats, by_member = _caveats(sets, gathered.arrays.get("caveats", ()))
     for caveat in caveats:
         warn("assumption", caveat)
+    backflows = gathered.arrays.get("backflow", np.zeros(0))
+    for member in np.flatnonzero(backflows)[:1]:
+        message = f"with {_values_of(sets, member)}, {backflows[member]}"
+        warn("negative-rate", message, None, "Other runs may do so too; check the ranges.")
     messages = gathered.arrays.get("failure", np.zeros(0))
     failures = {int(member): str(messages[member]) for member in np.flatnonzero(messages)}
     if failures:

@@ -74,6 +74,8 @@ def _estimate(likelihood: Likelihood, settings: Settings, title: str) -> Fit:
         *of_series,
         *_rivals(likelihood, found, summit, estimates),
     ]
+    for told in likelihood.predict.backflows(likelihood.members(summit.point[None])):
+        cautions.append(caution(told.code, "input", message=told.message))
     if likelihood.observations < 5 * len(unknowns):
         counts = {"observations": likelihood.observations, "parameters": len(unknowns)}
         cautions.append(caution("assumption", "few-data", **counts))

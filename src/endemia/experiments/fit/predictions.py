@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from endemia.engine.ode.solve import solve
-from endemia.engine.solution import output_width
+from endemia.engine.solution import Solution, output_width
 from endemia.engine.system import System
-from endemia.errors import EndemiaError
+from endemia.errors import EndemiaError, EndemiaWarning
 from endemia.experiments.fit.effort import LARGE
 from endemia.experiments.fit.observations import Observed
 from endemia.expressions.evaluate import evaluate
@@ -75,24 +75,34 @@ class Predictor:
                     mean[some] = self._read_off(one, schedule, outputs)
         return means
 
-    def _solve(self, members: Mapping[str, Array]) -> Mapping[str, Array] | None:
+    def backflows(self, member: Mapping[str, Array]) -> list[EndemiaWarning]:
+        """Of the rates that turn negative in this one run."""
+        return [warning for _, warning in self._run(member, watch=True).backflows]
+
+    def _run(self, members: Mapping[str, Array], watch: bool = False) -> Solution:
         system = self.system
-        if not system.outputs:
-            return {}
         if not system.space.mesh:
-            solution = solve(system, members, times=self.times, rtol=RTOL)
-            self.failure = self.failure or next(iter(solution.failures.values()), None)
-            return solution.values
+            return solve(system, members, times=self.times, rtol=RTOL, watch=watch)
         from endemia.engine.maps.solve import solve_map
 
         model = replace(system.model, clock=replace(system.model.clock, times=self.times))
         values = {name: float(value[0]) for name, value in members.items()}
+        return solve_map(replace(system, model=model), values, frames=len(self.times))
+
+    def _solve(self, members: Mapping[str, Array]) -> Mapping[str, Array] | None:
+        system = self.system
+        if not system.outputs:
+            return {}
         try:
-            fields = solve_map(replace(system, model=model), values, frames=len(self.times)).fields
+            solution = self._run(members)
         except EndemiaError as error:
+            if not system.space.mesh:
+                raise
             self.failure = self.failure or error
             return None
-        assert fields is not None
+        self.failure = self.failure or next(iter(solution.failures.values()), None)
+        if not (fields := solution.fields):
+            return solution.values
         shapes = {key: extent(node.domain) for key, node in system.outputs.items()}
         return {key: fields.values[key][None, :, :n, :m] for key, (n, m) in shapes.items()}
 

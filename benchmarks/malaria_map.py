@@ -8,7 +8,7 @@ from skfem.helpers import dot, grad
 
 import endemia
 from benchmarks.timing import ratio, timed, trial, verdict
-from endemia.inputs.geography import read_shapes
+from endemia.inputs.geography.regions import read_shapes
 from endemia.space.maps.meshing import mesh_outline
 from endemia.study.overlay import EXAMPLES
 

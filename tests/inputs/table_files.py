@@ -5,7 +5,7 @@ import io
 import pytest
 
 from endemia.errors import EndemiaError
-from endemia.inputs.tables import TableOptions, read_table
+from endemia.inputs.tables.table import TableOptions, read_table
 from endemia.outputs.receipts import sentences
 
 

@@ -6,10 +6,10 @@ import pytest
 from inputs.table_files import read, refusal
 
 from endemia.errors import EndemiaWarning
-from endemia.inputs.cases import read_cases
-from endemia.inputs.dates import Calendar
+from endemia.inputs.cases.counts import read_cases
+from endemia.inputs.dates.times import Calendar
 from endemia.inputs.names import NameIndex
-from endemia.inputs.tables import TableOptions, read_table
+from endemia.inputs.tables.table import TableOptions, read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 OUTSIDE = Path(__file__).parents[3] / "shared" / "outside"

@@ -7,8 +7,8 @@ from inputs.table_files import read, refusal
 
 import endemia
 from endemia.errors import EndemiaWarning
-from endemia.inputs.dates import Calendar, parse_date, read_times
-from endemia.inputs.periods import days_of
+from endemia.inputs.dates.periods import days_of
+from endemia.inputs.dates.times import Calendar, parse_date, read_times
 
 pytestmark = pytest.mark.filterwarnings("error")
 DAYS = Calendar("day", date(2020, 1, 1))

@@ -9,8 +9,8 @@ import shapefile
 import shapely
 
 from endemia.errors import EndemiaError, EndemiaWarning
-from endemia.inputs.feature_names import RegionIndex
-from endemia.inputs.geography import read_shapes
+from endemia.inputs.geography.feature_names import RegionIndex
+from endemia.inputs.geography.regions import read_shapes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 PLACES = {

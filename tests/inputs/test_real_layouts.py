@@ -8,7 +8,7 @@ import pytest
 from inputs.table_files import notes, read, refusal, workbook
 
 from endemia.errors import EndemiaWarning
-from endemia.inputs import archives
+from endemia.inputs.tables import archives
 from endemia.limits import Limit
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,7 +7,7 @@ from inputs.table_files import notes, read
 from numpy.testing import assert_array_equal
 
 from endemia.errors import EndemiaWarning
-from endemia.inputs.tables import TableOptions, read_table
+from endemia.inputs.tables.table import TableOptions, read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 OUTSIDE = Path(__file__).parents[3] / "shared" / "outside"

@@ -10,7 +10,7 @@ import pytest
 from endemia.analysis import notes as of_analysis
 from endemia.errors import WARNINGS
 from endemia.experiments.fit import notes as of_fit
-from endemia.inputs.dates import Calendar
+from endemia.inputs.dates.times import Calendar
 from endemia.outputs.language import Language, catalogue
 
 

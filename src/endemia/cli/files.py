@@ -8,7 +8,7 @@ from typer import Argument, Option
 from endemia.api import bundled, functions
 from endemia.cli import arguments as a
 from endemia.cli.terminal import emit, emit_json, tell
-from endemia.inputs.tables import TableOptions, read_table
+from endemia.inputs.tables.table import TableOptions, read_table
 from endemia.outputs.receipts import sentences
 from endemia.study.editors import json_schema
 

@@ -13,7 +13,7 @@ from endemia.errors import EndemiaError, suggest
 from endemia.expressions.graph import Array
 from endemia.inputs.names import identifier
 from endemia.inputs.receipts import first_few
-from endemia.inputs.tables import TableOptions, read_table
+from endemia.inputs.tables.table import TableOptions, read_table
 from endemia.study.clock import number
 from endemia.study.model import Model
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs.names import NameIndex, words
-from endemia.inputs.numerals import DASHES, Floats, Integers, is_number
 from endemia.inputs.receipts import first_few
-from endemia.inputs.row_counts import count_rows
-from endemia.inputs.tables import Table
+from endemia.inputs.tables.numerals import DASHES, Floats, Integers, is_number
+from endemia.inputs.tables.row_counts import count_rows
+from endemia.inputs.tables.table import Table
 
 _ORIGIN = {"from", "origin", "origem", "origen", "source"}
 _DESTINATION = {"to", "destination", "destino", "dest", "target"}

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.calendars import Calendar
-from endemia.inputs.case_columns import find_time, period_headings, year_column
-from endemia.inputs.dates import (
+from endemia.inputs.cases.columns import find_time, period_headings, year_column
+from endemia.inputs.cases.tallies import complete_rows, tally_periods
+from endemia.inputs.dates.calendars import Calendar
+from endemia.inputs.dates.spacing import COVERS, check_overlaps, spread
+from endemia.inputs.dates.times import (
     Times,
     first_cell,
     header_times,
@@ -17,10 +19,8 @@ from endemia.inputs.dates import (
     read_times,
     time_columns,
 )
-from endemia.inputs.numerals import Floats, Integers
-from endemia.inputs.spacing import COVERS, check_overlaps, spread
-from endemia.inputs.tables import Table
-from endemia.inputs.tallies import complete_rows, tally_periods
+from endemia.inputs.tables.numerals import Floats, Integers
+from endemia.inputs.tables.table import Table
 
 
 @dataclass(frozen=True)

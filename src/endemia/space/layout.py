@@ -66,7 +66,7 @@ def build_space(file: StudyFile) -> Space:
 
 def _mesh(section: Map) -> tuple["Mesh", Sequence[str]]:
     """The mesh, and the codes of its regions if they have any."""
-    from endemia.inputs.geography import read_shapes
+    from endemia.inputs.geography.regions import read_shapes
     from endemia.space.maps.meshing import mesh_outline, mesh_rectangle, read_mesh
 
     if section.mesh:
@@ -82,7 +82,7 @@ def _mesh(section: Map) -> tuple["Mesh", Sequence[str]]:
 
 
 def _regions(mesh: "Mesh", codes: Sequence[str], places: Roster | None, where: Where) -> Roster:
-    from endemia.inputs.feature_names import RegionIndex
+    from endemia.inputs.geography.feature_names import RegionIndex
 
     index = RegionIndex(mesh.regions, codes)
     axis = Axis("nodes", len(mesh.points))

@@ -10,7 +10,7 @@ from endemia.errors import EndemiaError, Where
 from endemia.expressions.graph import Array, Axis, Domain, Index, Integers
 from endemia.inputs.matrices import Entries, read_between, read_matrix
 from endemia.inputs.receipts import first_few
-from endemia.inputs.tables import Table, without_garbage_collection
+from endemia.inputs.tables.table import Table, without_garbage_collection
 from endemia.space import mobility
 from endemia.space.layout import Space
 from endemia.space.rosters import Roster

@@ -8,8 +8,8 @@ import numpy as np
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.graph import Array, Axis, Domain, Integers
 from endemia.inputs.names import NameIndex, identifier
-from endemia.inputs.row_counts import count_rows
-from endemia.inputs.tables import Table, table_from_rows
+from endemia.inputs.tables.row_counts import count_rows
+from endemia.inputs.tables.table import Table, table_from_rows
 from endemia.study.schema import Groups
 
 _COORDINATES = (("lon", "longitude", "long", "lng", "longitud"), ("lat", "latitude", "latitud"))

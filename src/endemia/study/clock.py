@@ -13,7 +13,7 @@ from endemia.expressions.evaluate import ELEMENTWISE
 from endemia.expressions.graph import Array
 from endemia.expressions.parser import parse
 from endemia.expressions.tree import Expression, Term
-from endemia.inputs.dates import Calendar, parse_date
+from endemia.inputs.dates.times import Calendar, parse_date
 from endemia.study.document import Text
 from endemia.study.schema import Time
 

@@ -14,7 +14,7 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from endemia.errors import EndemiaError, Where, suggest
-from endemia.inputs.tables import Table, TableOptions, read_table
+from endemia.inputs.tables.table import Table, TableOptions, read_table
 from endemia.study.document import Entries, Text
 from endemia.study.fields import (
     ArrowField,

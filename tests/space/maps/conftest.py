@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from endemia.inputs.geography import Shapes, repaired
+from endemia.inputs.geography.regions import Shapes, repaired
 
 
 def _blob(rng, centre, radius, roughness):

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from endemia.errors import EndemiaError, EndemiaWarning, Where
-from endemia.inputs.geography import Shapes, read_shapes
+from endemia.inputs.geography.regions import Shapes, read_shapes
 from endemia.space.maps.meshing import mesh_outline, mesh_rectangle
 from endemia.space.maps.transport import transport_operator
 from endemia.space.maps.triangles import signed_areas

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply, spsolve
 
 from endemia.errors import EndemiaError
-from endemia.inputs.geography import Shapes
+from endemia.inputs.geography.regions import Shapes
 from endemia.space.maps.galerkin import galerkin_matrices
 from endemia.space.maps.meshing import mesh_outline, mesh_rectangle
 from endemia.space.maps.transport import BOUNDARIES, largest_peclet, transport_operator

@@ -8,9 +8,9 @@ import numpy as np
 from endemia.errors import EndemiaError, warn
 from endemia.experiments.fit.noise import NOISES
 from endemia.expressions.graph import Array, Integers
-from endemia.inputs.cases import Cases, read_cases
-from endemia.inputs.spacing import COVERS, remark_on_side
-from endemia.inputs.tables import Table
+from endemia.inputs.cases.counts import Cases, read_cases
+from endemia.inputs.dates.spacing import COVERS, remark_on_side
+from endemia.inputs.tables.table import Table
 from endemia.space.layout import Space
 from endemia.study.clock import Clock
 from endemia.study.document import Text

@@ -8,7 +8,7 @@ from endemia.analysis.findings import Analysis, Branch, Diagram
 from endemia.analysis.findings import Chart as Regions
 from endemia.analysis.notes import SENTENCES
 from endemia.expressions.graph import Array
-from endemia.inputs.dates import Calendar
+from endemia.inputs.dates.times import Calendar
 from endemia.outputs.figures.charts import (
     COLOURS,
     GREY,

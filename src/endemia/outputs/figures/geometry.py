@@ -134,8 +134,8 @@ def _read(path: Text | None, places: Roster | None = None) -> list[tuple[int | N
     """Each polygon, with the position of the place that it shows."""
     if not path:
         return []
-    from endemia.inputs.feature_names import RegionIndex
-    from endemia.inputs.geography import read_shapes
+    from endemia.inputs.geography.feature_names import RegionIndex
+    from endemia.inputs.geography.regions import read_shapes
 
     try:
         shapes = read_shapes(path.path, path.where)

@@ -13,7 +13,7 @@ from importlib.resources import files
 from babel.dates import format_date
 from babel.messages.pofile import read_po
 
-from endemia.inputs.dates import Calendar
+from endemia.inputs.dates.times import Calendar
 
 # The locale of dates, the decimal mark and the thousands mark. Latin America has both decimal
 # marks, so Spanish groups by a space, which neither habit can misread.

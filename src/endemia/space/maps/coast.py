@@ -11,7 +11,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from endemia.errors import Where, warn
-from endemia.inputs.geography import repaired
+from endemia.inputs.geography.regions import repaired
 from endemia.space.maps.outline import Outline, close_gaps, grow, listed
 from endemia.space.maps.triangles import cross, nearest_on_segments
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from endemia import limits
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.geography import Shapes
+from endemia.inputs.geography.regions import Shapes
 from endemia.space.maps.coast import FINER, redraw, warn_of_losses
 from endemia.space.maps.lattice import ROW_HEIGHT, Nodes, place_nodes, triangulate
 from endemia.space.maps.mesh import Mesh

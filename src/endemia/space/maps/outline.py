@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.geography import Shapes, repaired
+from endemia.inputs.geography.regions import Shapes, repaired
 from endemia.space.maps.projection import Projection
 
 _REACH = 9000  # km from the centre, about a hemisphere

@@ -6,21 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from endemia.errors import EndemiaError, Where, suggest, warn
-from endemia.inputs.case_columns import find_names, find_time, period_headings, year_column
-from endemia.inputs.dates import (
-    Calendar,
-    Times,
-    header_times,
-    read_times,
-    time_columns,
-)
+from endemia.inputs.cases.columns import find_names, find_time, period_headings, year_column
+from endemia.inputs.cases.tallies import complete_rows, tally_periods
+from endemia.inputs.dates.headings import unit_of_heading
+from endemia.inputs.dates.spacing import Cover, check_overlaps, spread
+from endemia.inputs.dates.times import Calendar, Times, header_times, read_times, time_columns
 from endemia.inputs.names import NameIndex, fold
-from endemia.inputs.numerals import Floats, Integers
-from endemia.inputs.spacing import Cover, check_overlaps, spread
-from endemia.inputs.subtotals import is_total
-from endemia.inputs.tables import Table
-from endemia.inputs.tallies import complete_rows, tally_periods
-from endemia.inputs.time_headings import unit_of_heading
+from endemia.inputs.tables.numerals import Floats, Integers
+from endemia.inputs.tables.subtotals import is_total
+from endemia.inputs.tables.table import Table
 
 _VALUE_HEADINGS = ("value", "valor")
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from endemia.inputs.names import words
-from endemia.inputs.numerals import Floats, Integers, names_a_time
-from endemia.inputs.rows import DATE, is_value
+from endemia.inputs.tables.numerals import Floats, Integers, names_a_time
+from endemia.inputs.tables.row_kinds import DATE, is_value
 
 # TabNet writes the parts of a region as '.....  AREADO'.
 LEADER = re.compile(r"^\.{2,}\s*(?=[^.\s])")

@@ -4,14 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 
 from endemia.errors import EndemiaError
-from endemia.inputs.dates import end_columns, first_cell, is_time_label, time_columns
-from endemia.inputs.days import readings
-from endemia.inputs.names import NameIndex, words
-from endemia.inputs.numerals import is_number
-from endemia.inputs.periods import MONTHS_IN, parse_period
-from endemia.inputs.ranges import split_range
-from endemia.inputs.tables import Table
-from endemia.inputs.time_headings import (
+from endemia.inputs.dates.days import readings
+from endemia.inputs.dates.headings import (
     DATE_WORDS,
     LONGER_UNITS,
     PERIOD_WORDS,
@@ -19,6 +13,12 @@ from endemia.inputs.time_headings import (
     dates_weeks,
     unit_of_heading,
 )
+from endemia.inputs.dates.periods import MONTHS_IN, parse_period
+from endemia.inputs.dates.ranges import split_range
+from endemia.inputs.dates.times import end_columns, first_cell, is_time_label, time_columns
+from endemia.inputs.names import NameIndex, words
+from endemia.inputs.tables.numerals import is_number
+from endemia.inputs.tables.table import Table
 
 _HEADINGS = {
     "place": re.compile(

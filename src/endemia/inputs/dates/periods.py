@@ -4,9 +4,9 @@ import datetime
 import re
 from dataclasses import dataclass, replace
 
-from endemia.inputs.calendars import add_months
-from endemia.inputs.days import MONTHS, full_year
-from endemia.inputs.time_headings import LONGER_UNITS, unit_of_heading, unit_words
+from endemia.inputs.dates.calendars import add_months
+from endemia.inputs.dates.days import MONTHS, full_year
+from endemia.inputs.dates.headings import LONGER_UNITS, unit_of_heading, unit_words
 
 __all__ = ["MONTHS_IN", "Period", "Span", "days_of", "parse_period", "unit_of_heading"]
 

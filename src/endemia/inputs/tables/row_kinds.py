@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from endemia.inputs.names import plain
-from endemia.inputs.numerals import is_missing, is_number
+from endemia.inputs.tables.numerals import is_missing, is_number
 
 # With the colon, so that Fonte Boa stays a town.
 _NOTE = re.compile(

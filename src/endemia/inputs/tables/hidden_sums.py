@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from endemia.inputs.numerals import Floats, Integers
+from endemia.inputs.tables.numerals import Floats, Integers
 
 CERTAIN, SUSPICIOUS = 4.5, 2.5
 _LEVELS, _KEY_COLUMNS = 8, 3

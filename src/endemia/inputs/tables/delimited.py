@@ -11,9 +11,9 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from endemia.errors import EndemiaError, Where
-from endemia.inputs.numerals import is_number
 from endemia.inputs.options import SEPARATORS
 from endemia.inputs.receipts import Receipt
+from endemia.inputs.tables.numerals import is_number
 from endemia.limits import TABLE_CELLS
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from endemia.errors import EndemiaError
-from endemia.inputs.calendars import add_months
-from endemia.inputs.days import readings
+from endemia.inputs.dates.calendars import add_months
+from endemia.inputs.dates.days import readings
+from endemia.inputs.dates.periods import Span, parse_period
+from endemia.inputs.dates.timelines import Labels, read_days, read_periods, refuse_seasons
 from endemia.inputs.names import plain
-from endemia.inputs.periods import Span, parse_period
-from endemia.inputs.timelines import Labels, read_days, read_periods, refuse_seasons
 
 _BETWEEN = re.compile(r"\s(?:a|al|ao|ate|to|hasta|through)\s|\.\.|--|[-/_]")
 _LEAD = re.compile(r"(?:bi-? ?)?(?:week|semana|w|se) ?\d\d?\b[\s:(-]*|(?:de|del|desde|from) ")

@@ -8,13 +8,18 @@ import numpy as np
 from epiweeks import Week
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.calendars import Calendar, add_months, ends_month
+from endemia.inputs.dates.calendars import Calendar, add_months, ends_month
+from endemia.inputs.dates.headings import (
+    PERIOD_WORDS,
+    dates_weeks,
+    side_of_heading,
+    unit_of_heading,
+)
+from endemia.inputs.dates.periods import MONTHS_IN, Span, parse_period
+from endemia.inputs.dates.timelines import Labels
 from endemia.inputs.names import plain
-from endemia.inputs.numerals import Floats, Integers
-from endemia.inputs.periods import MONTHS_IN, Span, parse_period
-from endemia.inputs.tables import Table
-from endemia.inputs.time_headings import PERIOD_WORDS, dates_weeks, side_of_heading, unit_of_heading
-from endemia.inputs.timelines import Labels
+from endemia.inputs.tables.numerals import Floats, Integers
+from endemia.inputs.tables.table import Table
 
 COVERS = "Put `covers: following` or `covers: preceding` beside `file:` in the study."
 _DAY, _WEEK = datetime.timedelta(1), datetime.timedelta(7)

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.feature_names import name_features
-from endemia.inputs.geography_files import Layer, read_layer
+from endemia.inputs.geography.feature_names import name_features
+from endemia.inputs.geography.formats import Layer, read_layer
 
 _NOT_DEGREES = (
     "Keep the .prj file beside the shapefile, or name the projection in the study, "

@@ -8,11 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from endemia.errors import EndemiaError, warn
-from endemia.inputs.calendars import Calendar, add_months, ends_month
-from endemia.inputs.dates import Times
-from endemia.inputs.numerals import Floats, Integers, Numerals, is_missing
-from endemia.inputs.spacing import COVERS, check_overlaps, spread
-from endemia.inputs.tables import Table
+from endemia.inputs.dates.calendars import Calendar, add_months, ends_month
+from endemia.inputs.dates.spacing import COVERS, check_overlaps, spread
+from endemia.inputs.dates.times import Times
+from endemia.inputs.tables.numerals import Floats, Integers, Numerals, is_missing
+from endemia.inputs.tables.table import Table
 from endemia.limits import TABLE_CELLS
 
 

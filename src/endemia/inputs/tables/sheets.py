@@ -5,13 +5,13 @@ import io
 from typing import TYPE_CHECKING
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.archives import ZIP
-from endemia.inputs.grids import Grid
 from endemia.inputs.names import NameIndex
-from endemia.inputs.numerals import Stored, number_text
 from endemia.inputs.options import how_to_set
 from endemia.inputs.receipts import Receipt
-from endemia.inputs.workbook_size import check_unpacked_size, check_xls_size
+from endemia.inputs.tables.archives import ZIP
+from endemia.inputs.tables.delimited import Grid
+from endemia.inputs.tables.numerals import Stored, number_text
+from endemia.inputs.tables.workbook_size import check_unpacked_size, check_xls_size
 from endemia.limits import TABLE_CELLS
 
 if TYPE_CHECKING:

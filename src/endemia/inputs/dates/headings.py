@@ -2,7 +2,7 @@
 
 import re
 
-from endemia.inputs.calendars import UNITS
+from endemia.inputs.dates.calendars import UNITS
 from endemia.inputs.names import words
 
 DATE_WORDS = {"date", "data", "fecha", "dt"}

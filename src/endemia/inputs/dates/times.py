@@ -7,16 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.calendars import Calendar
-from endemia.inputs.days import MONTHS, impossible, parse_date, readings
-from endemia.inputs.names import plain, words
-from endemia.inputs.numerals import Floats, is_missing, is_number
-from endemia.inputs.options import how_to_set
-from endemia.inputs.periods import ORDINALS, Span, parse_period
-from endemia.inputs.ranges import read_ranges, split_range
-from endemia.inputs.spacing import Cover, cover_of, named_periods
-from endemia.inputs.tables import Table
-from endemia.inputs.time_headings import (
+from endemia.inputs.dates.calendars import Calendar
+from endemia.inputs.dates.days import MONTHS, impossible, parse_date, readings
+from endemia.inputs.dates.headings import (
     DATE_WORDS,
     LONGER_UNITS,
     PERIOD_WORDS,
@@ -25,7 +18,14 @@ from endemia.inputs.time_headings import (
     subject_of_heading,
     unit_of_heading,
 )
-from endemia.inputs.timelines import Labels, read_days, read_periods, year_of_titles
+from endemia.inputs.dates.periods import ORDINALS, Span, parse_period
+from endemia.inputs.dates.ranges import read_ranges, split_range
+from endemia.inputs.dates.spacing import Cover, cover_of, named_periods
+from endemia.inputs.dates.timelines import Labels, read_days, read_periods, year_of_titles
+from endemia.inputs.names import plain, words
+from endemia.inputs.options import how_to_set
+from endemia.inputs.tables.numerals import Floats, is_missing, is_number
+from endemia.inputs.tables.table import Table
 
 __all__ = ["Calendar", "Times", "parse_date", "read_times"]
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from endemia.errors import Where, warn
-from endemia.inputs import hidden_sums
-from endemia.inputs.listings import Listing
-from endemia.inputs.numerals import (
+from endemia.inputs.receipts import Receipt, first_few
+from endemia.inputs.tables import hidden_sums
+from endemia.inputs.tables.listings import Listing
+from endemia.inputs.tables.numerals import (
     DASHES,
     DECIMALS,
     Floats,
@@ -22,8 +23,7 @@ from endemia.inputs.numerals import (
     names_a_time,
     number_text,
 )
-from endemia.inputs.receipts import Receipt, first_few
-from endemia.inputs.subtotals import (
+from endemia.inputs.tables.subtotals import (
     LEADER,
     Sum,
     adds_up,

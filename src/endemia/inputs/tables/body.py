@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from operator import itemgetter
 
 from endemia.errors import EndemiaError, Where
-from endemia.inputs.grids import Grid
-from endemia.inputs.headers import find_header, is_bare_matrix
 from endemia.inputs.names import plain
 from endemia.inputs.options import how_to_set
 from endemia.inputs.receipts import Receipt
-from endemia.inputs.rows import (
+from endemia.inputs.tables.delimited import Grid
+from endemia.inputs.tables.headers import find_header, is_bare_matrix
+from endemia.inputs.tables.row_kinds import (
     filled_cells,
     has_words,
     is_note,

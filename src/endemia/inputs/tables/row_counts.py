@@ -7,9 +7,9 @@ import numpy as np
 
 from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs.names import one_spelling
-from endemia.inputs.numerals import Numerals, Stored
 from endemia.inputs.receipts import first_few
-from endemia.inputs.tables import Table
+from endemia.inputs.tables.numerals import Numerals, Stored
+from endemia.inputs.tables.table import Table
 
 
 def count_rows(table: Table, keys: Sequence[str], name: str) -> Table:

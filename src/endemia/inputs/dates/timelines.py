@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs import days
+from endemia.inputs.dates import days
+from endemia.inputs.dates.headings import unit_of_heading
+from endemia.inputs.dates.periods import Period, Span, days_of, parse_period
 from endemia.inputs.names import plain, words
 from endemia.inputs.options import how_to_set
-from endemia.inputs.periods import Period, Span, days_of, parse_period
-from endemia.inputs.tables import Table
-from endemia.inputs.time_headings import unit_of_heading
+from endemia.inputs.tables.table import Table
 
 _FORMS = (
     "Write a date as 2025-03-31, a month as 2025-03, a week as 2025W07 or Semana 07, and any other "

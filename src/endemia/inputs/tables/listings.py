@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from endemia.inputs.numerals import Floats, Integers, Numerals, names_a_code
-from endemia.inputs.subtotals import is_time
+from endemia.inputs.tables.numerals import Floats, Integers, Numerals, names_a_code
+from endemia.inputs.tables.subtotals import is_time
 
 _EVERYTHING = re.compile(
     r"\b(all|both|tod[oa]s|amb[oa]s|national|nacional|country|pa[ií]s|geral|(sub)?total)\b", re.I

@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.numerals import (
+from endemia.inputs.options import how_to_set
+from endemia.inputs.receipts import Receipt
+from endemia.inputs.tables.numerals import (
     DECIMALS,
     Integers,
     Numerals,
@@ -14,8 +16,6 @@ from endemia.inputs.numerals import (
     names_a_count,
     number_text,
 )
-from endemia.inputs.options import how_to_set
-from endemia.inputs.receipts import Receipt
 
 Elsewhere = Callable[[], tuple[str | None, bool]]
 

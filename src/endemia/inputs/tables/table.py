@@ -13,12 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from endemia.errors import EndemiaError, Where, suggest
-from endemia.inputs.archives import unpack
-from endemia.inputs.decimals import decimal_mark, note_reading
-from endemia.inputs.grids import Grid, split_text
-from endemia.inputs.layout import find_body
 from endemia.inputs.names import fold, identifier, join_names
-from endemia.inputs.numerals import (
+from endemia.inputs.options import TableOptions
+from endemia.inputs.receipts import Receipt, issue
+from endemia.inputs.tables.archives import unpack
+from endemia.inputs.tables.body import find_body
+from endemia.inputs.tables.decimals import decimal_mark, note_reading
+from endemia.inputs.tables.delimited import Grid, split_text
+from endemia.inputs.tables.numerals import (
     Floats,
     Integers,
     Numerals,
@@ -31,13 +33,11 @@ from endemia.inputs.numerals import (
     number_text,
     shared_mark,
 )
-from endemia.inputs.options import TableOptions
-from endemia.inputs.receipts import Receipt, issue
-from endemia.inputs.selection import rows_with
-from endemia.inputs.sheets import is_workbook, read_sheet
-from endemia.inputs.subtotals import LEADER
+from endemia.inputs.tables.selection import rows_with
+from endemia.inputs.tables.sheets import is_workbook, read_sheet
+from endemia.inputs.tables.subtotals import LEADER
+from endemia.inputs.tables.totals import remove_totals
 from endemia.inputs.text import decode, read_bytes, spreadsheet_text
-from endemia.inputs.totals import remove_totals
 
 __all__ = ["Table", "TableOptions", "read_table", "table_from_rows", "without_garbage_collection"]
 

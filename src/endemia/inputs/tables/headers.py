@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import islice, pairwise
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.grids import Grid
 from endemia.inputs.names import fold
-from endemia.inputs.numerals import is_missing, is_number, without_footnote
-from endemia.inputs.rows import DATE, filled_cells, is_note, is_value, value_columns
+from endemia.inputs.tables.delimited import Grid
+from endemia.inputs.tables.numerals import is_missing, is_number, without_footnote
+from endemia.inputs.tables.row_kinds import DATE, filled_cells, is_note, is_value, value_columns
 
 _SAMPLE = 120
 _YEAR = re.compile(r"(19|20)\d\d")

@@ -1,0 +1,1 @@
+"""Case data, in whatever shape a health service exports them."""

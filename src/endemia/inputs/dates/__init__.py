@@ -1,0 +1,1 @@
+"""From dates and labels of periods to the model's time."""

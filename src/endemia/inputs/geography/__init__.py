@@ -1,0 +1,1 @@
+"""Named regions, from GeoJSON and shapefiles."""

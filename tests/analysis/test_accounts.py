@@ -10,10 +10,10 @@ import pytest
 from analysis.analysed import analysed, keys, study, value_of
 
 from endemia import analysis
-from endemia.analysis import tex
 from endemia.analysis.notes import SENTENCES
+from endemia.notation import tex
 from endemia.outputs.analysis_latex import analysis_latex
-from endemia.outputs.analysis_text import analysis_text
+from endemia.outputs.text.analysis import analysis_text
 
 
 def test_text_latex_and_json(formulas):

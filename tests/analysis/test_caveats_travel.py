@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.integrate import odeint
 
 import endemia
-from endemia.outputs.fit_text import fit_text
+from endemia.outputs.text.fit import fit_text
 
 IMPORTS, FAR, DOUBT = "is left out of R", "as they start", "as a new infection"
 

@@ -10,7 +10,7 @@ import pytest
 from fit.fitting import exact, fit, sir_curves, study, table
 
 import endemia
-from endemia.outputs.fit_text import fit_text
+from endemia.outputs.text.fit import fit_text
 
 DAYS = np.arange(0, 91, 7)
 

@@ -6,7 +6,7 @@ import pytest
 
 from endemia.errors import EndemiaError
 from endemia.inputs.tables.table import TableOptions, read_table
-from endemia.outputs.receipts import sentences
+from endemia.outputs.text.receipts import sentences
 
 
 def read(folder, content, **options):

@@ -8,7 +8,7 @@ import pytest
 from support import command, run, write
 
 from endemia import EndemiaError, EndemiaWarning
-from endemia.outputs.folder import MANIFEST, check_writable, published, publishing, write_file
+from endemia.outputs.files.folder import MANIFEST, check_writable, published, publishing, write_file
 
 
 def publish(folder, verb="run", **files):
@@ -101,7 +101,7 @@ def held(monkeypatch):
 
     monkeypatch.setattr(os, "replace", guarded(os.replace))
     monkeypatch.setattr(os, "rename", guarded(os.rename))
-    monkeypatch.setattr("endemia.outputs.folder.sleep", lambda seconds: None)
+    monkeypatch.setattr("endemia.outputs.files.folder.sleep", lambda seconds: None)
     return tries
 
 

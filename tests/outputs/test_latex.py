@@ -10,8 +10,8 @@ import sympy
 from support import command
 
 import endemia
-from endemia.analysis import tex, tex_layout
-from endemia.analysis.symbolic.printing import formula
+from endemia.notation import tex, tex_layout
+from endemia.notation.symbolic import formula
 from endemia.outputs.analysis_latex import analysis_latex
 
 LABELS = [

@@ -15,7 +15,7 @@ import xarray
 from support import write
 
 import endemia
-from endemia.outputs.file_names import file_stem
+from endemia.outputs.files.names import file_stem
 
 GROUPS = ["<15", "≥15", "a&b \"c\" 'd'", "a<b>c d"]
 

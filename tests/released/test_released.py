@@ -11,7 +11,7 @@ from released.record import COMMANDS, HERE, interface
 from support import command
 
 import endemia
-from endemia.outputs.folder import MANIFEST
+from endemia.outputs.files.folder import MANIFEST
 
 STORED = HERE / "results"
 # A solver may change within its own tolerance, which is wider on a map and for a fit's intervals.

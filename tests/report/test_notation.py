@@ -8,8 +8,8 @@ from matplotlib.mathtext import MathTextParser
 import endemia
 from endemia.errors import Where
 from endemia.expressions.parser import parse
-from endemia.outputs.notation.formulas import Writer
-from endemia.outputs.notation.pens import LaTeX, MathML
+from endemia.notation.formulas import Writer
+from endemia.notation.pens import LaTeX, MathML
 
 VALUES = {"a": 1.3, "b": 0.7, "c": 2.1}
 

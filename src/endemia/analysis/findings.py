@@ -268,7 +268,7 @@ class Analysis:
         return json_ready(self)
 
     def _repr_latex_(self) -> str:
-        from endemia.analysis.latex import notebook_latex
+        from endemia.outputs.text.latex import notebook_latex
 
         return notebook_latex(self)
 

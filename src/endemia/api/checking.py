@@ -1,8 +1,8 @@
 """The verb `check`."""
 
 from endemia.engine.system import System
-from endemia.outputs.equations import describe
-from endemia.outputs.receipts import receipts_text
+from endemia.outputs.text.description import describe
+from endemia.outputs.text.receipts import receipts_text
 from endemia.study.model import Model
 from endemia.study.provenance import receipts_of, with_receipts
 

@@ -10,9 +10,9 @@ from endemia.errors import collect_warnings, warn
 from endemia.experiments.fit.estimation import Settings, estimate, pose
 from endemia.experiments.fit.findings import Fit
 from endemia.inputs.receipts import collect_receipts
-from endemia.outputs.fit_files import write_fit
-from endemia.outputs.fitted_study import write_fitted_study
-from endemia.outputs.folder import publishing
+from endemia.outputs.files.fit import write_fit
+from endemia.outputs.files.fitted_study import write_fitted_study
+from endemia.outputs.files.folder import publishing
 from endemia.study.model import Model, resolve
 from endemia.study.provenance import receipts_of, with_receipts
 

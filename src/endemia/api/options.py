@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from endemia.errors import EndemiaError, Where
-from endemia.outputs.folder import check_writable
+from endemia.outputs.files.folder import check_writable
 from endemia.study.clock import Clock, number
 from endemia.study.document import Text
 

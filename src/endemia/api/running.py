@@ -12,10 +12,10 @@ from endemia.engine.solution import Solution, check_output_size
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings, warn
 from endemia.experiments.batches import Workers
-from endemia.outputs import csv_files
-from endemia.outputs.dataset import run_arrays
-from endemia.outputs.folder import publishing
-from endemia.outputs.record import scenario_record, write_record
+from endemia.outputs.files import tables as csv_files
+from endemia.outputs.files.dataset import run_arrays
+from endemia.outputs.files.folder import publishing
+from endemia.outputs.files.record import scenario_record, write_record
 from endemia.outputs.run import Run
 
 METHODS = ("ode", "exact", "tau")
@@ -134,7 +134,7 @@ def _write(result: Run, folder: Path, files: Files) -> None:
         facts = {"method": result.method, "seed": result.seed, "rtol": result.rtol}
         write_record(folder / "run.json", facts | {"scenarios": scenarios}, result.warnings)
         if files.paraview:
-            from endemia.outputs.paraview import write_paraview
+            from endemia.outputs.files.paraview import write_paraview
 
             write_paraview(result, folder / "paraview")
     if files.report or files.figures:

@@ -12,7 +12,7 @@ from endemia.engine.system import System
 from endemia.engine.timetable import timetable, warn_of_missed_events
 from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings
 from endemia.inputs.receipts import collect_receipts
-from endemia.outputs.receipts import receipts_text
+from endemia.outputs.text.receipts import receipts_text
 from endemia.space.layout import Space, build_space
 from endemia.study.model import BASE, Model, open_study, resolve, scenario_names, warn_of_unused
 from endemia.study.provenance import data_hashes, keep_receipts

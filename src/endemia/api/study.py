@@ -47,7 +47,7 @@ class Study:
         return f"<Study {self.title!r}: {', '.join(self.scenarios)}>"
 
     def _repr_latex_(self) -> str:
-        from endemia.outputs.notation import study_latex
+        from endemia.outputs.text.equations import study_latex
 
         return study_latex(self._scenarios.system().model)
 
@@ -76,7 +76,7 @@ class Study:
         """Run all scenarios, or those named, by the method ode, exact or tau."""
         from endemia.api.running import Files, Method, run
         from endemia.experiments.batches import Workers
-        from endemia.outputs.dataset import run_arrays
+        from endemia.outputs.files.dataset import run_arrays
 
         how = Method(method, runs, seed, rtol, Workers(threads, cluster))
         files = Files(out, report, lang, figures, paraview)

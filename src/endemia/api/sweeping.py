@@ -16,11 +16,11 @@ from endemia.experiments.sensitivity import Sensitivity, sensitivity
 from endemia.experiments.sweep import Sweep, sweep
 from endemia.inputs.options import TableOptions
 from endemia.inputs.receipts import collect_receipts
-from endemia.outputs.arrays import Arrays
-from endemia.outputs.csv_files import write_arrays
-from endemia.outputs.dataset import sensitivity_arrays, sweep_arrays
-from endemia.outputs.folder import publishing
-from endemia.outputs.record import scenario_record, write_record
+from endemia.outputs.files.arrays import Arrays
+from endemia.outputs.files.dataset import sensitivity_arrays, sweep_arrays
+from endemia.outputs.files.folder import publishing
+from endemia.outputs.files.record import scenario_record, write_record
+from endemia.outputs.files.tables import write_arrays
 from endemia.study.model import Model
 from endemia.study.provenance import receipts_of, with_receipts
 

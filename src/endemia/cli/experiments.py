@@ -13,8 +13,8 @@ from endemia.cli.terminal import emit_scenarios, tell
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.parser import parse
 from endemia.inputs.options import TableOptions
-from endemia.outputs.folder import published
-from endemia.outputs.receipts import receipts_record
+from endemia.outputs.files.folder import published
+from endemia.outputs.text.receipts import receipts_record
 from endemia.study.clock import number
 
 Vary = Annotated[
@@ -77,7 +77,7 @@ def sweep(
     """Run a study for many parameter values, keeping trajectories or just outcomes."""
     from endemia.api.sweeping import Experiment
     from endemia.experiments.batches import Workers
-    from endemia.outputs.summary import sweep_summary
+    from endemia.outputs.text.summary import sweep_summary
 
     scenarios, values, workers = Scenarios(study), a.assignments(set_), Workers(threads, cluster)
     axes = {name: _grid(name, text) for name, text in a.assignments(grid, "--grid").items()}
@@ -107,7 +107,7 @@ def sensitivity(
     """Rank the parameters by their effect: partial rank correlations and Sobol indices."""
     from endemia.api.sweeping import Experiment
     from endemia.experiments.batches import Workers
-    from endemia.outputs.summary import sensitivity_summary
+    from endemia.outputs.text.summary import sensitivity_summary
 
     scenarios, values, workers = Scenarios(study), a.assignments(set_), Workers(threads, cluster)
     for name, folder in a.each_scenario(scenarios, scenario, out):
@@ -137,7 +137,7 @@ def fit(
     """Fit a study to the data that its `fit` section names."""
     from endemia.api import fitting
     from endemia.api.running import Files
-    from endemia.outputs.fit_text import fit_text
+    from endemia.outputs.text.fit import fit_text
 
     scenarios, values, records = Scenarios(study), a.assignments(set_), {}
     for name, folder in a.each_scenario(scenarios, scenario, out):

@@ -9,7 +9,7 @@ from endemia.api import bundled, functions
 from endemia.cli import arguments as a
 from endemia.cli.terminal import emit, emit_json, tell
 from endemia.inputs.tables.table import TableOptions, read_table
-from endemia.outputs.receipts import sentences
+from endemia.outputs.text.receipts import sentences
 from endemia.study.editors import json_schema
 
 

@@ -10,9 +10,9 @@ from endemia.api.study import Study
 from endemia.cli import arguments as a
 from endemia.cli.terminal import emit, emit_scenarios, tell
 from endemia.errors import EndemiaError
-from endemia.outputs.folder import published
-from endemia.outputs.receipts import receipts_record
-from endemia.outputs.record import scenario_record
+from endemia.outputs.files.folder import published
+from endemia.outputs.files.record import scenario_record
+from endemia.outputs.text.receipts import receipts_record
 
 
 def check(
@@ -57,7 +57,7 @@ def run(
 
     from endemia.api import running
     from endemia.experiments.batches import Workers
-    from endemia.outputs.summary import run_summary
+    from endemia.outputs.text.summary import run_summary
 
     folder = a.folder_for(scenarios, out)
     how = running.Method(method, runs, seed, rtol, Workers(threads, cluster))
@@ -86,7 +86,7 @@ def analyze(
 ) -> None:
     """Derive R0, equilibria, stability, elasticities and more."""
     from endemia.outputs.analysis_latex import analysis_latex
-    from endemia.outputs.analysis_text import analysis_text
+    from endemia.outputs.text.analysis import analysis_text
 
     if json and latex:
         raise EndemiaError("option", "choose one of --json and --latex")

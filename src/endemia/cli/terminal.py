@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from endemia.errors import EndemiaWarning
-from endemia.outputs.folder import write_file
+from endemia.outputs.files.folder import write_file
 from endemia.progress import Report, Watcher
 
 

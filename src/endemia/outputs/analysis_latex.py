@@ -1,7 +1,7 @@
 """`analyze --latex`. The writing is in `analysis.latex`, which notebooks use too."""
 
 from endemia.analysis.findings import Analysis
-from endemia.analysis.latex import document_latex
+from endemia.outputs.text.latex import document_latex
 
 
 def analysis_latex(analysis: Analysis) -> str:

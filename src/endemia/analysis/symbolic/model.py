@@ -11,9 +11,9 @@ import sympy
 
 from endemia.analysis.findings import Formula
 from endemia.analysis.symbolic.algebra import NoFormula, agrees, exact, solve_near
-from endemia.analysis.symbolic.printing import formula, tidy
 from endemia.analysis.symbolic.problem import Operation, Problem, Totals
 from endemia.expressions.graph import Array
+from endemia.notation.symbolic import formula, tidy
 
 _SMOOTH: dict[str, Callable[..., Any]] = {
     **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow")},

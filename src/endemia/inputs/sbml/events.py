@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any
 
 from endemia.errors import EndemiaError
-from endemia.inputs.sbml.formula import (
+from endemia.expressions.scalars import (
     ONE,
     TIME,
     ZERO,

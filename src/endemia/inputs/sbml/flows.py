@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from endemia import limits
-from endemia.inputs.sbml.formula import ONE, Change, Formula, number, reachable, signed_terms
+from endemia.expressions.scalars import ONE, Change, Formula, number, reachable, signed_terms
 from endemia.inputs.sbml.quantities import Quantities
-from endemia.inputs.sbml.spelling import spell
+from endemia.notation.study_syntax import spell
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import Any
 
 from endemia import limits
+from endemia.expressions.scalars import ONE, TESTS, TIME, ZERO, Formula, apply, number
 from endemia.inputs.sbml.conventions import library
-from endemia.inputs.sbml.formula import ONE, TESTS, TIME, ZERO, Formula, apply, number
 from endemia.inputs.sbml.source import Source
 
 Lookup = Callable[[str], Formula]

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from endemia.expressions.parser import KEYWORDS, NAME
+from endemia.expressions.scalars import ONE, ZERO, Change, Formula, apply, number, symbol
 from endemia.inputs.sbml.conventions import ascii_spelling, one_line, unique
-from endemia.inputs.sbml.formula import ONE, ZERO, Change, Formula, apply, number, symbol
 from endemia.inputs.sbml.mathml import MathReader
 from endemia.inputs.sbml.source import Source
 

@@ -9,13 +9,13 @@ from textwrap import wrap
 
 from endemia import limits
 from endemia.errors import EndemiaError, Where
+from endemia.expressions.scalars import ONE, Change, Formula, number, reachable
 from endemia.inputs.sbml.conventions import SECONDS, library, one_line
 from endemia.inputs.sbml.events import Event, read_events
 from endemia.inputs.sbml.flows import Flow, read_flows
-from endemia.inputs.sbml.formula import ONE, Change, Formula, number, reachable
 from endemia.inputs.sbml.quantities import Quantities
 from endemia.inputs.sbml.source import Source, definition_order, open_sbml
-from endemia.inputs.sbml.spelling import spell
+from endemia.notation.study_syntax import spell
 
 _USUAL_END = {"day": 365, "week": 104, "month": 60, "year": 50}
 

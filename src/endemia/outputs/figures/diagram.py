@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from endemia.expressions.graph import Array
-from endemia.outputs.notation import populations
+from endemia.outputs.text.equations import populations
 from endemia.study.model import Model
 
 MOST_BOXES, MOST_ARROWS = 30, 90

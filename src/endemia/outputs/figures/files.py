@@ -12,7 +12,7 @@ from endemia.outputs.figures.charts import Chart
 from endemia.outputs.figures.diagram import Diagram
 from endemia.outputs.figures.static import draw_chart, styled
 from endemia.outputs.figures.static_maps import draw_diagram, draw_maps
-from endemia.outputs.file_names import file_stem
+from endemia.outputs.files.names import file_stem
 from endemia.outputs.language import Language
 
 _MAPS = 4

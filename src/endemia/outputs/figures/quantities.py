@@ -9,8 +9,8 @@ from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
 from endemia.outputs.figures.curves import titled
 from endemia.outputs.language import Language
-from endemia.outputs.notation import populations
 from endemia.outputs.run import Run
+from endemia.outputs.text.equations import populations
 from endemia.study.model import BASE, Model
 
 

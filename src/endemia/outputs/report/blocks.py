@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from endemia.outputs.figures.atlas import Atlas
 from endemia.outputs.figures.charts import Chart
 from endemia.outputs.figures.diagram import Diagram
-from endemia.outputs.notation import Equation
+from endemia.outputs.text.equations import Equation
 
 
 @dataclass(frozen=True)

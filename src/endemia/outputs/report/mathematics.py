@@ -5,10 +5,10 @@ from markupsafe import Markup
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.parser import parse
 from endemia.expressions.tree import Expression
+from endemia.notation.formulas import Writer
+from endemia.notation.pens import MathML, symbol
 from endemia.outputs.language import Language
-from endemia.outputs.notation import Equation, equation
-from endemia.outputs.notation.formulas import Writer
-from endemia.outputs.notation.pens import MathML, symbol
+from endemia.outputs.text.equations import Equation, equation
 
 
 def inline(mathml: str) -> Markup:

@@ -10,9 +10,9 @@ from endemia.errors import EndemiaError
 from endemia.expressions.parser import NAME
 from endemia.outputs.figures.diagram import diagram_of
 from endemia.outputs.language import MISSING, Language, phrase
-from endemia.outputs.notation import definitions, derivatives
 from endemia.outputs.report.blocks import Block, Equations, Heading, Paragraph, Table
 from endemia.outputs.report.mathematics import Mathematics
+from endemia.outputs.text.equations import definitions, derivatives
 from endemia.space.layout import Space
 from endemia.space.rosters import Roster
 from endemia.study.clock import number

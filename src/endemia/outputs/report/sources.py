@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from endemia.errors import WARNINGS, EndemiaWarning
 from endemia.outputs.language import Language
-from endemia.outputs.receipts import titled
 from endemia.outputs.report.blocks import Block, Bullets, Heading, Notice, Paragraph, Table
 from endemia.outputs.run import Run
+from endemia.outputs.text.receipts import titled
 from endemia.study.model import Model
 from endemia.study.provenance import data_hashes
 from endemia.version import VERSION

@@ -8,6 +8,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 from endemia.engine.system import System
 from endemia.errors import EndemiaError
+from endemia.expressions.scalars import Formula, number, reachable
 from endemia.inputs.sbml.conventions import (
     NAMESPACE,
     SECONDS,
@@ -16,7 +17,6 @@ from endemia.inputs.sbml.conventions import (
     one_line,
     unique,
 )
-from endemia.inputs.sbml.formula import Formula, number, reachable
 from endemia.outputs.sbml.events import Event, unroll_events
 from endemia.outputs.sbml.mathml import MathWriter
 from endemia.outputs.sbml.scalars import Entry, Scalars, check_size

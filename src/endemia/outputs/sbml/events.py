@@ -11,7 +11,7 @@ import numpy as np
 from endemia.engine.system import Instant, System, Timing, Window
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Node, extent, join
-from endemia.inputs.sbml.formula import ONE, TIME, ZERO, Formula, number
+from endemia.expressions.scalars import ONE, TIME, ZERO, Formula, number
 from endemia.outputs.sbml.scalars import Entry, Scalars, fold
 
 _SLACK = number(1e-9)  # of a period, so that round-off neither adds nor drops a repeat

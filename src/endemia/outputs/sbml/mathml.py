@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from endemia.expressions.scalars import ONE, TESTS, ZERO, Formula
 from endemia.inputs.sbml.conventions import library, unique
-from endemia.inputs.sbml.formula import ONE, TESTS, ZERO, Formula
 
 _TYPES = {
     "add": "PLUS",

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from endemia import limits
 from endemia.engine.system import System
 from endemia.expressions.graph import Array, Domain, Index, Node, extent, upstream
-from endemia.inputs.sbml.formula import TIME, ZERO, Change, Formula, apply, number, symbol
+from endemia.expressions.scalars import TIME, ZERO, Change, Formula, apply, number, symbol
 from endemia.outputs.sbml.titles import Title, cell_names, input_titles, labels_of, titles
 from endemia.space.links import Pattern
 

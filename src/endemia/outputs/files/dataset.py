@@ -11,9 +11,9 @@ from endemia.engine.solution import Solution
 from endemia.experiments.sensitivity import Sensitivity
 from endemia.experiments.sweep import Sweep
 from endemia.expressions.graph import Array
-from endemia.outputs.arrays import Arrays, Variable
+from endemia.outputs.files.arrays import Arrays, Variable
+from endemia.outputs.files.ugrid import add_fields
 from endemia.outputs.run import Run, group_names, place_names
-from endemia.outputs.ugrid import add_fields
 from endemia.study.model import Model
 
 WHOLE = "all"  # the place or group of a scenario that has none, beside one that has

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from endemia.errors import EndemiaWarning
-from endemia.outputs.receipts import receipts_record
+from endemia.outputs.text.receipts import receipts_record
 from endemia.study.model import Model
 from endemia.study.provenance import data_hashes, resolved
 from endemia.study.schema import FORMAT

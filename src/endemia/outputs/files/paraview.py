@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from endemia.outputs.file_names import file_stem
+from endemia.outputs.files.names import file_stem
 from endemia.outputs.run import Run, group_names
 
 

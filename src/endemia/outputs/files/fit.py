@@ -8,8 +8,8 @@ import numpy as np
 
 from endemia.errors import EndemiaWarning
 from endemia.experiments.fit.findings import Fit, Series
-from endemia.outputs.csv_files import Part, write_table
-from endemia.outputs.record import scenario_record, write_record
+from endemia.outputs.files.record import scenario_record, write_record
+from endemia.outputs.files.tables import Part, write_table
 from endemia.study.model import Model
 
 _ORDER = ("series", "place", "group", "date", "start", "time")

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from endemia.outputs.equations import terms
-from endemia.outputs.notation.formulas import PRODUCT, Writer
-from endemia.outputs.notation.pens import LaTeX, Pen, symbol
+from endemia.notation.formulas import PRODUCT, Writer
+from endemia.notation.pens import LaTeX, Pen, symbol
+from endemia.outputs.text.description import terms
 from endemia.study.model import Model
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
-from endemia.outputs.arrays import Arrays, Variable
-from endemia.outputs.file_names import file_stem
+from endemia.outputs.files.arrays import Arrays, Variable
+from endemia.outputs.files.names import file_stem
 from endemia.outputs.run import Run, group_names
 from endemia.study.clock import Clock
 

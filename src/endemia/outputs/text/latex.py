@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from textwrap import wrap
 
 from endemia.analysis.findings import Analysis, Equilibrium, Formula, Formulas, Verdict
-from endemia.analysis.tex import number, portable, prose, symbol, text
-from endemia.analysis.tex_layout import LINE, display, environment, inline, paragraph, table, width
 from endemia.expressions.graph import Array
+from endemia.notation.tex import number, portable, prose, symbol, text
+from endemia.notation.tex_layout import LINE, display, environment, inline, paragraph, table, width
 
 _R0 = r"\mathcal{R}_0"
 _WIDEST = 8  # columns of a matrix

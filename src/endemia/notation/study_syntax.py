@@ -1,6 +1,6 @@
 """Formulas as the text of a study's expressions."""
 
-from endemia.inputs.sbml.formula import Formula
+from endemia.expressions.scalars import Formula
 
 _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _MINUS, _POWER, _WORD = range(9)
 _INFIX = {

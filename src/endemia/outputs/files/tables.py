@@ -10,7 +10,7 @@ import numpy as np
 
 from endemia.engine.solution import Solution
 from endemia.inputs.text import spreadsheet_text
-from endemia.outputs.arrays import AXES, Arrays, free_name
+from endemia.outputs.files.arrays import AXES, Arrays, free_name
 from endemia.outputs.run import Run, group_names, place_names
 
 _ROWS_AT_ONCE = 50_000

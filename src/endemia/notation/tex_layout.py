@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from endemia.analysis.tex import portable
+from endemia.notation.tex import portable
 
 LINE = 32.0  # the standard classes give at least 32.8
 _UNBROKEN = 22.0  # in a formula of several lines, the widest part that is kept whole

@@ -1,7 +1,7 @@
 """A fit in a few lines, for the terminal. Its warnings go to standard error by themselves."""
 
 from endemia.experiments.fit.findings import Estimate, Fit, Posterior
-from endemia.outputs.summary import aligned, figure, with_caveats
+from endemia.outputs.text.summary import aligned, figure, with_caveats
 
 _REMARKS = {
     "identified": "",

@@ -7,9 +7,9 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
-from endemia.analysis import tex
 from endemia.analysis.findings import Formula
 from endemia.analysis.symbolic.algebra import numeric
+from endemia.notation import tex
 
 
 class _StudySyntax(StrPrinter):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from endemia.expressions.tree import Term
-from endemia.outputs.notation.pens import Pen, symbol
+from endemia.notation.pens import Pen, symbol
 
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(8)
 _LEVELS = {"or": OR, "and": AND, "+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT}

@@ -1,0 +1,1 @@
+"""All printing of formulas: in the study's own syntax, as MathML and as LaTeX."""

@@ -1,0 +1,1 @@
+"""Accounts for the terminal, for notebooks and for a thesis."""

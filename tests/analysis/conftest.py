@@ -2,7 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from endemia.analysis import conduct, draft
+from endemia.analysis import conduct
+from endemia.analysis.findings import draft
 from endemia.analysis.symbolic.runner import DONE
 
 

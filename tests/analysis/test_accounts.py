@@ -10,7 +10,7 @@ import pytest
 from analysis.analysed import analysed, keys, study, value_of
 
 from endemia import analysis
-from endemia.analysis.notes import SENTENCES
+from endemia.analysis.findings.notes import SENTENCES
 from endemia.notation import tex
 from endemia.outputs.analysis_latex import analysis_latex
 from endemia.outputs.text.analysis import analysis_text

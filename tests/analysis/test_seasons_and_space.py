@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
-from endemia.analysis import generation, periodic
+from endemia.analysis.invasion import generation, periodic
 
 pytestmark = pytest.mark.usefixtures("lean")
 SEASONS = {"end": 20, "period": 10}
@@ -110,7 +110,7 @@ def test_commuting(tmp_path, monkeypatch, without, method):
 
 
 def test_thresholds_of_a_network(tmp_path, without, monkeypatch):
-    from endemia.analysis import draft
+    from endemia.analysis.findings import draft
 
     without("endemic")
     monkeypatch.setitem(draft._MOST_STATES, "thresholds", (1000, 1000))

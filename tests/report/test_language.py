@@ -7,7 +7,7 @@ from string import Formatter
 import numpy as np
 import pytest
 
-from endemia.analysis import notes as of_analysis
+from endemia.analysis.findings import notes as of_analysis
 from endemia.errors import WARNINGS
 from endemia.experiments.fit import notes as of_fit
 from endemia.inputs.dates.times import Calendar

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from endemia.analysis.findings import Analysis
+    from endemia.analysis.findings.results import Analysis
     from endemia.engine.system import System
 
 

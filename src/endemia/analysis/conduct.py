@@ -7,22 +7,24 @@ from functools import partial
 
 import numpy as np
 
-from endemia.analysis import formulas, invasion, persistence
-from endemia.analysis.caveats import NUMBERED, caveats_of, is_warning
-from endemia.analysis.disease_free import DiseaseFree
-from endemia.analysis.draft import BRIEF, FULL, Draft, Effort
-from endemia.analysis.dynamics import Dynamics
-from endemia.analysis.effective import effective_R
-from endemia.analysis.equilibria import Equilibria
-from endemia.analysis.findings import Analysis, GlobalStability, Verdict
-from endemia.analysis.invariance import check_invariance
-from endemia.analysis.maps import Survey, survey
-from endemia.analysis.notes import Note, note
-from endemia.analysis.parameters import Adjustable, make_adjustable
-from endemia.analysis.periodic import Seasons
-from endemia.analysis.references import references_for
+from endemia.analysis.dynamics.disease_free import DiseaseFree
+from endemia.analysis.dynamics.parameters import Adjustable, make_adjustable
+from endemia.analysis.dynamics.rates import Dynamics
+from endemia.analysis.findings.draft import BRIEF, FULL, Draft, Effort
+from endemia.analysis.findings.notes import Note, note
+from endemia.analysis.findings.references import references_for
+from endemia.analysis.findings.results import Analysis, GlobalStability, Verdict
+from endemia.analysis.invasion import outbreak as invasion
+from endemia.analysis.invasion.caveats import NUMBERED, caveats_of, is_warning
+from endemia.analysis.invasion.effective import effective_R
+from endemia.analysis.invasion.maps import Survey, survey
+from endemia.analysis.invasion.periodic import Seasons
+from endemia.analysis.invasion.wave import find_wave
+from endemia.analysis.long_run import persistence
+from endemia.analysis.long_run.equilibria import Equilibria
+from endemia.analysis.long_run.invariance import check_invariance
+from endemia.analysis.symbolic import formulas
 from endemia.analysis.symbolic.runner import DONE, UNFINISHED, Runner
-from endemia.analysis.wave import find_wave
 from endemia.engine.system import System
 from endemia.engine.timetable import timetable
 from endemia.errors import EndemiaError, suggest, warn

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from endemia.analysis.assumptions import symptoms
-from endemia.analysis.caveats import NUMBERED, numbered_caveats
 from endemia.analysis.conduct import just_R0
-from endemia.analysis.disease_free import DiseaseFree
-from endemia.analysis.draft import BRIEF, FULL
-from endemia.analysis.dynamics import Dynamics, Setting
-from endemia.analysis.findings import Analysis
-from endemia.analysis.generation import reproduction_numbers
-from endemia.analysis.moment import parameters_set
-from endemia.analysis.notes import Note
-from endemia.analysis.parameters import Adjustable, make_adjustable
-from endemia.analysis.periodic import Seasons
+from endemia.analysis.dynamics.disease_free import DiseaseFree
+from endemia.analysis.dynamics.moment import parameters_set
+from endemia.analysis.dynamics.parameters import Adjustable, make_adjustable
+from endemia.analysis.dynamics.rates import Dynamics, Setting
+from endemia.analysis.findings.draft import BRIEF, FULL
+from endemia.analysis.findings.notes import Note
+from endemia.analysis.findings.results import Analysis
+from endemia.analysis.invasion.assumptions import symptoms
+from endemia.analysis.invasion.caveats import NUMBERED, numbered_caveats
+from endemia.analysis.invasion.generation import reproduction_numbers
+from endemia.analysis.invasion.periodic import Seasons
 from endemia.engine.course import Course
 from endemia.engine.system import Instant, System, Window
 from endemia.engine.timetable import timetable

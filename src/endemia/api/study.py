@@ -14,7 +14,7 @@ from endemia.inputs.options import TableOptions
 if TYPE_CHECKING:
     import xarray
 
-    from endemia.analysis.findings import Analysis
+    from endemia.analysis.findings.results import Analysis
     from endemia.experiments.fit.findings import Fit
 
 

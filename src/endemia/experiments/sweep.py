@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from endemia import limits
-from endemia.analysis.notes import Note
+from endemia.analysis.findings.notes import Note
 from endemia.engine.kernels.kernel import BUILDING
 from endemia.engine.kernels.lanes import WIDTH
 from endemia.engine.kernels.library import once

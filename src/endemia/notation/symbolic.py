@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
-from endemia.analysis.findings import Formula
+from endemia.analysis.findings.results import Formula
 from endemia.analysis.symbolic.algebra import numeric
 from endemia.notation import tex
 

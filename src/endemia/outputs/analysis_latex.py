@@ -1,6 +1,6 @@
 """`analyze --latex`. The writing is in `analysis.latex`, which notebooks use too."""
 
-from endemia.analysis.findings import Analysis
+from endemia.analysis.findings.results import Analysis
 from endemia.outputs.text.latex import document_latex
 
 

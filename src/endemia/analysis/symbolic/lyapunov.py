@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from endemia.analysis.findings import Formula, GlobalStability, Verdict
-from endemia.analysis.notes import note
+from endemia.analysis.findings.notes import note
+from endemia.analysis.findings.results import Formula, GlobalStability, Verdict
 from endemia.analysis.symbolic.algebra import NoFormula, never_negative, numeric
 from endemia.analysis.symbolic.model import Equations
 

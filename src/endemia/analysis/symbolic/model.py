@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from endemia.analysis.findings import Formula
+from endemia.analysis.findings.results import Formula
 from endemia.analysis.symbolic.algebra import NoFormula, agrees, exact, solve_near
 from endemia.analysis.symbolic.problem import Operation, Problem, Totals
 from endemia.expressions.graph import Array

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from endemia.analysis.findings import Analysis
+from endemia.analysis.findings.results import Analysis
 from endemia.expressions.graph import Array
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from endemia.analysis.notes import note
+from endemia.analysis.findings.notes import note
 from endemia.analysis.symbolic.algebra import NoFormula, agrees, numeric
 from endemia.analysis.symbolic.model import LONGEST, Equations, inverse
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from endemia.analysis.findings import Scaling
+from endemia.analysis.findings.results import Scaling
 from endemia.analysis.symbolic.algebra import NoFormula, numeric
 from endemia.analysis.symbolic.model import Equations
 

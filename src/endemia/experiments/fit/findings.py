@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from endemia.analysis.findings import json_ready
-from endemia.analysis.notes import Note
+from endemia.analysis.findings.notes import Note
+from endemia.analysis.findings.results import json_ready
 from endemia.experiments.fit.notes import Caution
 from endemia.expressions.graph import Array
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from endemia.analysis import notes
-from endemia.analysis.notes import Note, spelt
+from endemia.analysis.findings import notes
+from endemia.analysis.findings.notes import Note, spelt
 
 SENTENCES: dict[str, str] = {
     **notes.SENTENCES,  # for the doubts about R0

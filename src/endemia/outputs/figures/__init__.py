@@ -13,7 +13,7 @@ def plot(result: Any, *names: str, lang: str = "en") -> "Figure":
     """`names` picks a Dataset's variables, or one of the charts of an analysis or a fit."""
     import xarray
 
-    from endemia.analysis.findings import Analysis
+    from endemia.analysis.findings.results import Analysis
     from endemia.experiments.fit.findings import Fit
     from endemia.inputs.dates.times import Calendar
     from endemia.outputs.figures.analysis import analysis_charts

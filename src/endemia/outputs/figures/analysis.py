@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from endemia.analysis.findings import Analysis, Branch, Diagram
-from endemia.analysis.findings import Chart as Regions
-from endemia.analysis.notes import SENTENCES
+from endemia.analysis.findings.notes import SENTENCES
+from endemia.analysis.findings.results import Analysis, Branch, Diagram
+from endemia.analysis.findings.results import Chart as Regions
 from endemia.expressions.graph import Array
 from endemia.inputs.dates.times import Calendar
 from endemia.outputs.figures.charts import (

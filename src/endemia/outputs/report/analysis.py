@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from endemia.analysis.findings import Analysis
+from endemia.analysis.findings.results import Analysis
 from endemia.engine.solution import Solution
 from endemia.outputs.figures.analysis import KINDS, analysis_charts, largest
 from endemia.outputs.language import MISSING, Language, phrase

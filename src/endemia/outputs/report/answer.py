@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from endemia.analysis.findings import Analysis
-from endemia.analysis.notes import FAR, Note
+from endemia.analysis.findings.notes import FAR, Note
+from endemia.analysis.findings.results import Analysis
 from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
 from endemia.outputs.figures import quantities

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from endemia.analysis import analyze
-from endemia.analysis.findings import Analysis
+from endemia.analysis.findings.results import Analysis
 from endemia.analysis.reproduction import once_in_force, reproduction_of
 from endemia.engine.system import System
 from endemia.errors import EndemiaError

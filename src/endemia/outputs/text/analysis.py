@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from endemia.analysis.findings import Analysis, Equilibrium, Formula, Verdict
+from endemia.analysis.findings.results import Analysis, Equilibrium, Formula, Verdict
 
 _WIDTH = 100
 _MOST = 12  # places or eigenvalues

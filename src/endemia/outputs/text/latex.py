@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from textwrap import wrap
 
-from endemia.analysis.findings import Analysis, Equilibrium, Formula, Formulas, Verdict
+from endemia.analysis.findings.results import Analysis, Equilibrium, Formula, Formulas, Verdict
 from endemia.expressions.graph import Array
 from endemia.notation.tex import number, portable, prose, symbol, text
 from endemia.notation.tex_layout import LINE, display, environment, inline, paragraph, table, width

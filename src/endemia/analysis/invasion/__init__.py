@@ -1,0 +1,1 @@
+"""Whether a small outbreak grows: R0, and all that goes with it."""

@@ -1,0 +1,1 @@
+"""Where the epidemic settles: equilibria, their stability and their bifurcations."""

@@ -8,7 +8,7 @@ from fit.fitting import exact, fit, refusal, said, sir_curves, study, table
 
 import endemia
 from endemia.api.scenarios import Scenarios
-from endemia.experiments.fit.checking import check_fit
+from endemia.inference.problem.checking import check_fit
 from endemia.inputs.receipts import collect_receipts
 
 DAYS = np.arange(0, 91, 7)

@@ -11,7 +11,7 @@ def check(system: System) -> Model:
     """The model, with the receipt of its case data beside the others."""
     if not system.model.file.fit:
         return system.model
-    from endemia.experiments.fit.checking import check_fit
+    from endemia.inference.problem.checking import check_fit
 
     return with_receipts(system.model, [*receipts_of(system.model), *check_fit(system)])
 

@@ -7,8 +7,8 @@ from endemia.api import options
 from endemia.api.running import Files, distinct
 from endemia.api.scenarios import Scenarios, Values, show_receipts
 from endemia.errors import collect_warnings, warn
-from endemia.experiments.fit.estimation import Settings, estimate, pose
-from endemia.experiments.fit.findings import Fit
+from endemia.inference.estimation import Settings, estimate, pose
+from endemia.inference.findings import Fit
 from endemia.inputs.receipts import collect_receipts
 from endemia.outputs.files.fit import write_fit
 from endemia.outputs.files.fitted_study import write_fitted_study

@@ -13,7 +13,7 @@ from endemia.outputs.run import Run
 from endemia.study.model import Model
 
 if TYPE_CHECKING:
-    from endemia.experiments.fit.findings import Fit
+    from endemia.inference.findings import Fit
 
 
 def write_documents(run: Run, folder: Path, report: bool, lang: str, figures: str | None) -> None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import xarray
 
     from endemia.analysis.findings.results import Analysis
-    from endemia.experiments.fit.findings import Fit
+    from endemia.inference.findings import Fit
 
 
 def load(study: str | Path | Mapping[str, Any]) -> "Study":

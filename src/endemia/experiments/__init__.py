@@ -1,1 +1,1 @@
-"""Many runs: chance, sweeps, sensitivity and fits, on threads or a cluster."""
+"""Many runs: chance, sweeps and sensitivity, on threads or a cluster."""

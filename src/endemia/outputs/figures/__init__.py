@@ -14,7 +14,7 @@ def plot(result: Any, *names: str, lang: str = "en") -> "Figure":
     import xarray
 
     from endemia.analysis.findings.results import Analysis
-    from endemia.experiments.fit.findings import Fit
+    from endemia.inference.findings import Fit
     from endemia.inputs.dates.times import Calendar
     from endemia.outputs.figures.analysis import analysis_charts
     from endemia.outputs.figures.datasets import chosen, dataset_chart

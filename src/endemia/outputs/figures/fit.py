@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from endemia.experiments.fit.findings import Fit
-from endemia.experiments.fit.findings import Series as Observed
+from endemia.inference.findings import Fit
+from endemia.inference.findings import Series as Observed
 from endemia.inputs.dates.times import Calendar
 from endemia.outputs.figures.charts import COLOURS, INK, Axis, Chart, Look, Panel, Series
 from endemia.outputs.figures.curves import amounts, time_axis

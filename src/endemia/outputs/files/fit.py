@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from endemia.errors import EndemiaWarning
-from endemia.experiments.fit.findings import Fit, Series
+from endemia.inference.findings import Fit, Series
 from endemia.outputs.files.record import scenario_record, write_record
 from endemia.outputs.files.tables import Part, write_table
 from endemia.study.model import Model

@@ -9,7 +9,7 @@ from typing import Any
 from ruamel.yaml import YAML
 
 from endemia.engine.system import System
-from endemia.experiments.fit.findings import Fit
+from endemia.inference.findings import Fit
 from endemia.study.document import Text, plain
 from endemia.study.model import Model
 from endemia.study.provenance import with_companions

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from endemia.errors import WARNINGS
-from endemia.experiments.fit.findings import Estimate, Fit
-from endemia.experiments.fit.notes import SENTENCES
+from endemia.inference.findings import Estimate, Fit
+from endemia.inference.notes import SENTENCES
 from endemia.outputs.figures.fit import fit_charts, posterior_title, series_title
 from endemia.outputs.language import Language, phrase
 from endemia.outputs.report.blocks import (

@@ -1,6 +1,6 @@
 """A fit in a few lines, for the terminal. Its warnings go to standard error by themselves."""
 
-from endemia.experiments.fit.findings import Estimate, Fit, Posterior
+from endemia.inference.findings import Estimate, Fit, Posterior
 from endemia.outputs.text.summary import aligned, figure, with_caveats
 
 _REMARKS = {

@@ -9,17 +9,17 @@ import numpy as np
 from endemia import progress
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, EndemiaWarning
-from endemia.experiments.fit.comparison import Comparison
-from endemia.experiments.fit.findings import Estimate, Fit, Search
-from endemia.experiments.fit.intervals import doubts, estimate_unknown
-from endemia.experiments.fit.likelihood import Likelihood
-from endemia.experiments.fit.notes import REFERENCES, Caution, caution
-from endemia.experiments.fit.observations import observe
-from endemia.experiments.fit.profiles import profile_unknowns
-from endemia.experiments.fit.reproduction import estimate_reproduction
-from endemia.experiments.fit.search import Descent, choose_starts, refine
-from endemia.experiments.fit.unknowns import fit_section, read_unknowns
-from endemia.experiments.fit.walks import THRESHOLD, Summit, Walk, plausible_points
+from endemia.inference.comparison import Comparison
+from endemia.inference.findings import Estimate, Fit, Search
+from endemia.inference.notes import REFERENCES, Caution, caution
+from endemia.inference.problem.likelihood import Likelihood
+from endemia.inference.problem.observations import observe
+from endemia.inference.problem.unknowns import fit_section, read_unknowns
+from endemia.inference.reproduction import estimate_reproduction
+from endemia.inference.search.descent import Descent, choose_starts, refine
+from endemia.inference.search.intervals import doubts, estimate_unknown
+from endemia.inference.search.profiles import profile_unknowns
+from endemia.inference.search.walks import THRESHOLD, Summit, Walk, plausible_points
 
 _RESTARTS = 5  # from better points that the profiles come upon
 
@@ -90,7 +90,7 @@ def _estimate(likelihood: Likelihood, settings: Settings, title: str) -> Fit:
 
     posterior = None
     if settings.posterior:
-        from endemia.experiments.fit.posterior import sample_posterior
+        from endemia.inference.posterior import sample_posterior
 
         with progress.task("Sampling the posterior") as report:
             posterior = sample_posterior(likelihood, summit, plausible, reproduction, seed, report)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from endemia.experiments.fit.findings import Series
-from endemia.experiments.fit.likelihood import Likelihood
-from endemia.experiments.fit.noise import TAILS
-from endemia.experiments.fit.notes import Caution, caution
-from endemia.experiments.fit.observations import Observed
-from endemia.experiments.fit.predictions import Predictor
-from endemia.experiments.fit.rows import Rows
 from endemia.expressions.graph import Array
+from endemia.inference.findings import Series
+from endemia.inference.notes import Caution, caution
+from endemia.inference.problem.likelihood import Likelihood
+from endemia.inference.problem.noise import TAILS
+from endemia.inference.problem.observations import Observed
+from endemia.inference.problem.predictions import Predictor
+from endemia.inference.problem.rows import Rows
 
 _CURVE_POINTS = 200
 

@@ -11,13 +11,13 @@ from endemia.analysis.findings.notes import Note
 from endemia.analysis.invasion.caveats import is_warning
 from endemia.analysis.reproduction import Reproduction
 from endemia.errors import EndemiaError
-from endemia.experiments.fit.findings import Estimate
-from endemia.experiments.fit.intervals import estimate_of
-from endemia.experiments.fit.likelihood import Likelihood
-from endemia.experiments.fit.notes import Caution, caution
-from endemia.experiments.fit.profiles import profile_derived
-from endemia.experiments.fit.walks import Summit
 from endemia.expressions.graph import Array
+from endemia.inference.findings import Estimate
+from endemia.inference.notes import Caution, caution
+from endemia.inference.problem.likelihood import Likelihood
+from endemia.inference.search.intervals import estimate_of
+from endemia.inference.search.profiles import profile_derived
+from endemia.inference.search.walks import Summit
 
 _SHIFT = 0.01  # gives an R0 of 0 a logarithm
 

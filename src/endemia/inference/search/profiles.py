@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from endemia.experiments.fit.likelihood import Likelihood, Local
-from endemia.experiments.fit.search import Descent, descend
-from endemia.experiments.fit.walks import THRESHOLD, Summit, Walk, plausible_points
 from endemia.expressions.graph import Array, Integers
+from endemia.inference.problem.likelihood import Likelihood, Local
+from endemia.inference.search.descent import Descent, descend
+from endemia.inference.search.walks import THRESHOLD, Summit, Walk, plausible_points
 from endemia.progress import Report
 
 _ROUNDS = 60

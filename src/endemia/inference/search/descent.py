@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from endemia.errors import EndemiaError
-from endemia.experiments.fit.likelihood import Likelihood, Local
 from endemia.expressions.graph import Array, Integers
+from endemia.inference.problem.likelihood import Likelihood, Local
 
 Flags = NDArray[np.bool_]
 # Takes points, and the positions among the starts of the descents that they belong to.

@@ -2,8 +2,8 @@
 
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, warn
-from endemia.experiments.fit.observations import lower_formulas, observe
-from endemia.experiments.fit.unknowns import read_unknowns
+from endemia.inference.problem.observations import lower_formulas, observe
+from endemia.inference.problem.unknowns import read_unknowns
 from endemia.inputs.receipts import Receipt, collect_receipts
 
 

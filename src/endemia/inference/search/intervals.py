@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from endemia.experiments.fit.findings import Estimate, Profile
-from endemia.experiments.fit.notes import Caution, caution
-from endemia.experiments.fit.unknowns import Unknown
-from endemia.experiments.fit.walks import Walk, plausible_points
 from endemia.expressions.graph import Array
+from endemia.inference.findings import Estimate, Profile
+from endemia.inference.notes import Caution, caution
+from endemia.inference.problem.unknowns import Unknown
+from endemia.inference.search.walks import Walk, plausible_points
 
 _ON_BOUND = 1e-4  # as a share of the range
 

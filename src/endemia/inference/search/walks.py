@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from endemia.experiments.fit.effort import Effort
 from endemia.expressions.graph import Array
+from endemia.inference.effort import Effort
 
 THRESHOLD = 3.841458820694124  # chi-squared with one degree of freedom, at 95%
 _Z = THRESHOLD**0.5

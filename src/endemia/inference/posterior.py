@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 import emcee
 import numpy as np
 
-from endemia.experiments.fit.findings import Marginal, Posterior
-from endemia.experiments.fit.likelihood import Likelihood
-from endemia.experiments.fit.predictions import BLOCK
-from endemia.experiments.fit.walks import Summit
 from endemia.expressions.graph import Array
+from endemia.inference.findings import Marginal, Posterior
+from endemia.inference.problem.likelihood import Likelihood
+from endemia.inference.problem.predictions import BLOCK
+from endemia.inference.search.walks import Summit
 from endemia.progress import Report
 
 _STAGE, _MOST_STEPS = 250, 5000

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from endemia.errors import EndemiaError, warn
-from endemia.experiments.fit.noise import NOISES
 from endemia.expressions.graph import Array, Integers
+from endemia.inference.problem.noise import NOISES
 from endemia.inputs.cases.counts import Cases, read_cases
 from endemia.inputs.dates.spacing import COVERS, remark_on_side
 from endemia.inputs.tables.table import Table

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from endemia.analysis.findings.notes import Note
 from endemia.analysis.findings.results import json_ready
-from endemia.experiments.fit.notes import Caution
 from endemia.expressions.graph import Array
+from endemia.inference.notes import Caution
 
 
 @dataclass(frozen=True, eq=False)

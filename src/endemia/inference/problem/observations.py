@@ -9,14 +9,14 @@ from endemia.engine.lowering.build import build_system
 from endemia.engine.lowering.functions import Functions
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, warn
-from endemia.experiments.fit.noise import NOISES, Noise
-from endemia.experiments.fit.pooling import Pooling
-from endemia.experiments.fit.receipt import fill_receipt
-from endemia.experiments.fit.rows import Rows, Source, read_data
-from endemia.experiments.fit.unknowns import fit_section
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import UNIFORM, Node, upstream
 from endemia.expressions.tree import Expression, Term
+from endemia.inference.problem.noise import NOISES, Noise
+from endemia.inference.problem.pooling import Pooling
+from endemia.inference.problem.receipt import fill_receipt
+from endemia.inference.problem.rows import Rows, Source, read_data
+from endemia.inference.problem.unknowns import fit_section
 from endemia.space.layout import Space
 from endemia.study.clock import number
 from endemia.study.model import Model

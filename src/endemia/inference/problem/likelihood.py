@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from endemia.engine.system import System
-from endemia.experiments.fit.effort import choose_effort
-from endemia.experiments.fit.noise import Size
-from endemia.experiments.fit.observations import Observed
-from endemia.experiments.fit.predictions import BLOCK, Predictor
-from endemia.experiments.fit.unknowns import Unknown
 from endemia.expressions.graph import Array
+from endemia.inference.effort import choose_effort
+from endemia.inference.problem.noise import Size
+from endemia.inference.problem.observations import Observed
+from endemia.inference.problem.predictions import BLOCK, Predictor
+from endemia.inference.problem.unknowns import Unknown
 
 _SIZE_STEP = 0.002  # in the log of a noise's size
 _VALUES_AT_ONCE = 4_000_000

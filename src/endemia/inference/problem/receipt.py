@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from endemia.experiments.fit.rows import Rows, Source
 from endemia.expressions.graph import Integers
+from endemia.inference.problem.rows import Rows, Source
 
 # A row meets the best fate of any of its values.
 _USED, _OUTSIDE, _TOO_EARLY, _BLANK, _UNREAD = range(5)

@@ -10,10 +10,10 @@ from endemia.engine.ode.solve import solve
 from endemia.engine.solution import Solution, output_width
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, EndemiaWarning
-from endemia.experiments.fit.effort import LARGE
-from endemia.experiments.fit.observations import Observed
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Array, Integers, extent, upstream
+from endemia.inference.effort import LARGE
+from endemia.inference.problem.observations import Observed
 
 RTOL = 1e-8  # far below the step of the differences that give slopes
 _VALUES_AT_ONCE = 8_000_000

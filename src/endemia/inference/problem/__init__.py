@@ -1,0 +1,1 @@
+"""What a fit is asked: the unknowns, the data, and the likelihood that joins them."""

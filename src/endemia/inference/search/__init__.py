@@ -1,0 +1,1 @@
+"""The best fit, and how far each estimate can move from it."""

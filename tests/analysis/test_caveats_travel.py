@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from analysis.analysed import study
-from fit.fitting import fit, keys, table
+from inference.fitting import fit, keys, table
 from pytest import approx
 from scipy.integrate import odeint
 

@@ -5,9 +5,9 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from outputs.sbml.test_export import assert_export_agrees
 from random_studies.generator import Draft
 from random_studies.interpreter import Interpreter
-from sbml.test_sbml_export import assert_export_agrees
 
 import endemia
 

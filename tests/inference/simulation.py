@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from fit.fitting import fit, sir_curves, study, table
+from inference.fitting import fit, sir_curves, study, table
 
 TRUTH = {"beta": 0.3, "gamma": 0.1, "seen": 0.4, "R0": 3.0}
 DAYS = np.arange(0, 122, 2)

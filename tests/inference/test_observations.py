@@ -4,7 +4,7 @@ import datetime
 
 import numpy as np
 import pytest
-from fit.fitting import exact, fit, refusal, said, sir_curves, study, table
+from inference.fitting import exact, fit, refusal, said, sir_curves, study, table
 
 import endemia
 from endemia.api.scenarios import Scenarios

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sbml.peers import Model, assert_import_agrees, imported, libsbml, parsed, sir
+from inputs.sbml.peers import Model, assert_import_agrees, imported, libsbml, parsed, sir
 from support import command, refusal, run, write
 
 import endemia

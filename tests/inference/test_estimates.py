@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from fit import simulation
-from fit.fitting import exact, fit, keys, refusal, said, sir_curves, study, table
+from inference import simulation
+from inference.fitting import exact, fit, keys, refusal, said, sir_curves, study, table
 from scipy import optimize, stats
 
 import endemia

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fit.fitting import exact, fit, sir_curves, study, table
+from inference.fitting import exact, fit, sir_curves, study, table
 
 import endemia
 from endemia.outputs.text.fit import fit_text

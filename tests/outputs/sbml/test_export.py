@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sbml.peers import assert_close, imported, parsed, roadrunner, run, simulate
+from inputs.sbml.peers import assert_close, imported, parsed, roadrunner, run, simulate
 from support import write_links
 
 import endemia

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sbml.peers import Model, assert_close, assert_import_agrees, imported, run, sir
+from inputs.sbml.peers import Model, assert_close, assert_import_agrees, imported, run, sir
 
 import endemia
 from endemia import limits

@@ -14,6 +14,7 @@ from endemia.cli import main
 
 TESTS = Path(__file__).parent
 CASES = TESTS / "cases"
+OUTSIDE = TESTS.parents[1] / "shared" / "outside"  # other people's files; tests skip without them
 
 
 def run(study, **options):

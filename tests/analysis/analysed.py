@@ -1,7 +1,6 @@
 """Ways to write a small study and analyse it."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from endemia.expressions.evaluate import evaluate
 from endemia.expressions.parser import parse
 from endemia.study.model import open_study, resolve
 
-CASES = Path(__file__).parents[1] / "cases"
 SIR = ["S -> I: beta * S * I / (S + I + R)", "I -> R: gamma * I"]
 
 

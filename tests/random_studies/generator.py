@@ -119,7 +119,11 @@ class Draft:
             with (folder / name).open("w", encoding="utf-8", newline="") as file:
                 writer = csv.DictWriter(file, list(rows[0]), delimiter=self.pick(*",;\t"))
                 writer.writeheader()
-                writer.writerows(rows + self.unused.get(name, []))
+                for row in rows + self.unused.get(name, []):
+                    # With three decimals, a point could as well separate thousands.
+                    writer.writerow(
+                        {k: f"{v:.4f}" if type(v) is float else v for k, v in row.items()}
+                    )
         path = folder / "study.yaml"
         path.write_text(json.dumps(self.study, indent=1, ensure_ascii=False), "utf-8")
         return path

@@ -14,7 +14,7 @@ from endemia.analysis.findings.draft import BRIEF, FULL, Draft, Effort
 from endemia.analysis.findings.notes import Note, note
 from endemia.analysis.findings.references import references_for
 from endemia.analysis.findings.results import Analysis, GlobalStability, Verdict
-from endemia.analysis.invasion import outbreak as invasion
+from endemia.analysis.invasion import outbreak
 from endemia.analysis.invasion.caveats import NUMBERED, caveats_of, is_warning
 from endemia.analysis.invasion.effective import effective_R
 from endemia.analysis.invasion.maps import Survey, survey
@@ -157,11 +157,11 @@ def _invasion(draft: Draft, free: DiseaseFree) -> Callable[[Array], float] | Non
         if not draft.affords("R0", free.layout.size, "seasonal"):
             return None
         with draft.attempt("R0"):
-            if floquet := invasion.add_periodic(draft, seasons):
+            if floquet := outbreak.add_periodic(draft, seasons):
                 return partial(floquet.growth, 1.0)
         return None
-    generation = invasion.add_R0(draft, free)
-    invasion.add_sensitivity(draft, free, generation)
+    generation = outbreak.add_R0(draft, free)
+    outbreak.add_sensitivity(draft, free, generation)
     if draft.found.growth_rate is None:
         return None
     J = generation.F - generation.V
@@ -184,7 +184,7 @@ def _in_full(draft: Draft, free: DiseaseFree, seconds: float) -> None:
             draft.say("wave-linear" if wave else "no-wave")
         if draft.found.period is not None:
             return
-        invasion.add_places(draft, free)
+        outbreak.add_places(draft, free)
         equilibria = Equilibria(free, draft.found.assumptions)
         states = persistence.add_equilibria(draft, equilibria)
         names = persistence.choose_parameters(draft.found, dynamics.adjustable.inputs, draft.asked)
@@ -235,7 +235,7 @@ def _uneven_start(draft: Draft, dynamics: Dynamics, found: Survey) -> None:
     affordable = Draft(draft.found, draft.effort).affords("R0", dynamics.layout.size, "whole_map")
     if affordable and draft.found.period is None:
         draft.set(notes=_unnumbered(draft.found), R0_at_start=None)
-        invasion.add_caveats(draft, dynamics, dynamics.start(dynamics.base), found.guess)
+        outbreak.add_caveats(draft, dynamics, dynamics.start(dynamics.base), found.guess)
     else:
         draft.say("map-start", point=found.where)
 

@@ -12,7 +12,7 @@ from endemia.engine.solution import Solution, check_output_size
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings, warn
 from endemia.experiments.batches import Workers
-from endemia.outputs.files import tables as csv_files
+from endemia.outputs.files import tables
 from endemia.outputs.files.dataset import run_arrays
 from endemia.outputs.files.folder import publishing
 from endemia.outputs.files.record import scenario_record, write_record
@@ -123,9 +123,9 @@ def _solve(system: System, method: Method, name_it: bool) -> Solution:
 def _write(result: Run, folder: Path, files: Files) -> None:
     solutions = result.solutions
     with progress.task("Writing the results"):
-        csv_files.write_results(result, folder / "results.csv")
+        tables.write_results(result, folder / "results.csv")
         if any(solution.fields and solution.fields.probes for solution in solutions.values()):
-            csv_files.write_probes(result, folder / "probes.csv")
+            tables.write_probes(result, folder / "probes.csv")
         run_arrays(result).write_netcdf(folder / "results.nc")
         scenarios = {
             name: scenario_record(solution.system.model) | {"statistics": dict(solution.statistics)}

@@ -3,12 +3,12 @@ import warnings
 
 import numpy as np
 import pytest
-from support import TESTS, refusal, run, sir, write
+from support import OUTSIDE, refusal, run, sir, write
 
 import endemia
 
 SCHEMES = ["positive", "galerkin"]
-DISTRICTS = TESTS.parent.parent / "shared/outside/sofala-districts.geojson"
+DISTRICTS = OUTSIDE / "sofala-districts.geojson"
 
 
 def manufactured(scheme, spacing, step):

@@ -1,9 +1,9 @@
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pytest
 from inputs.table_files import read, refusal
+from support import OUTSIDE
 
 from endemia.errors import EndemiaWarning
 from endemia.inputs.cases.counts import read_cases
@@ -12,7 +12,6 @@ from endemia.inputs.names import NameIndex
 from endemia.inputs.tables.table import TableOptions, read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
-OUTSIDE = Path(__file__).parents[3] / "shared" / "outside"
 MONTHS = Calendar("month", date(2023, 1, 1))
 PLACES = NameIndex(["0701 Beira", "0702 Búzi"], "place")
 SEXES = NameIndex(["F", "M"], "group")

@@ -1,22 +1,22 @@
 import random
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 from inputs.sbml.peers import Model, assert_close, assert_import_agrees, imported, run, sir
+from support import OUTSIDE
 
 import endemia
 from endemia import limits
 
-OUTSIDE = sorted((Path(__file__).parents[3] / "shared" / "outside" / "sbml").glob("*.xml"))
+PUBLISHED = sorted((OUTSIDE / "sbml").glob("*.xml"))
 
 
 def study_of(model, folder):
     return imported(model.text, folder).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("path", OUTSIDE, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", PUBLISHED, ids=lambda path: path.stem)
 def test_published_models(path, tmp_path):
     assert_import_agrees(path.read_text(encoding="utf-8"), tmp_path)
 

@@ -1,16 +1,15 @@
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
 from inputs.table_files import notes, read
 from numpy.testing import assert_array_equal
+from support import OUTSIDE
 
 from endemia.errors import EndemiaWarning
 from endemia.inputs.tables.table import TableOptions, read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
-OUTSIDE = Path(__file__).parents[3] / "shared" / "outside"
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,9 @@
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from inputs.sbml.peers import assert_close, imported, parsed, roadrunner, run, simulate
-from support import write_links
+from support import CASES, write_links
 
 import endemia
 from endemia.study.model import open_study, resolve
@@ -15,7 +14,6 @@ EXAMPLES = [name for name in endemia.examples() if not resolve(open_study(name))
 # RoadRunner takes long to compile commuting between every pair of provinces.
 NEAREST = {"model": "radiation", "size": "population", "nearest": 1}
 FEWER_LINKS = {"hiv-mozambique": {"links": {"destinations": NEAREST}}}
-CASES = Path(__file__).parents[1] / "cases"
 SIR = {
     "time": {"end": 40},
     "compartments": ["S", "I", "R"],

@@ -1,6 +1,5 @@
 import pickle
 from importlib.resources import files
-from pathlib import Path
 
 import numpy as np
 import pyproj
@@ -8,6 +7,7 @@ import pytest
 import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from support import OUTSIDE
 
 from endemia.errors import EndemiaError, EndemiaWarning, Where
 from endemia.inputs.geography.regions import Shapes, read_shapes
@@ -16,7 +16,7 @@ from endemia.space.maps.transport import transport_operator
 from endemia.space.maps.triangles import signed_areas
 
 DATA = files("endemia") / "examples" / "data"
-DISTRICTS = Path(__file__).parents[4] / "shared" / "outside" / "sofala-districts.geojson"
+DISTRICTS = OUTSIDE / "sofala-districts.geojson"
 box = shapely.box
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 quiet = pytest.mark.filterwarnings("error::endemia.errors.EndemiaWarning")

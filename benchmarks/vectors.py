@@ -4,7 +4,6 @@ import re
 
 import endemia
 from endemia.engine.kernels import machine
-from endemia.engine.kernels.compiler import translate
 from endemia.engine.kernels.lanes import WIDTH, Lanes
 from endemia.engine.kernels.library import derivative_kernel, rate_kernel
 from endemia.engine.ode import explicit
@@ -32,4 +31,4 @@ def main(options):
         system = endemia.load(study)._scenarios.system()
         report(f"{label}: kernel of the rates", kernel(system, lanes).source.text)
     for label, entry in (("explicit solver", explicit.attempt), ("exact solver", abreast.advance)):
-        report(label, *translate(entry.function))
+        report(label, *entry.translated())

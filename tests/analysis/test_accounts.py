@@ -12,8 +12,8 @@ from analysis.analysed import analysed, keys, study, value_of
 from endemia import analysis
 from endemia.analysis.findings.notes import SENTENCES
 from endemia.notation import tex
-from endemia.outputs.analysis_latex import analysis_latex
 from endemia.outputs.text.analysis import analysis_text
+from endemia.outputs.text.latex import analysis_latex
 
 
 def test_text_latex_and_json(formulas):

@@ -97,15 +97,12 @@ class Study:
         With `at`, a time or a date, parameters are as events and series have them then.
         """
         from endemia.analysis import analyze
+        from endemia.outputs.text.latex import Displayed
 
         system = self._scenarios.system(scenario, set)
         show_receipts([system.model])
-        return analyze(
-            system,
-            parameters=parameters,
-            seconds=seconds,
-            at=options.moment(system.model.clock, at),
-        )
+        time = options.moment(system.model.clock, at)
+        return Displayed(**vars(analyze(system, parameters=parameters, seconds=seconds, at=time)))
 
     def sweep(
         self,

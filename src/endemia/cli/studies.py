@@ -85,8 +85,8 @@ def analyze(
     out: a.OutFile = None,
 ) -> None:
     """Derive R0, equilibria, stability, elasticities and more."""
-    from endemia.outputs.analysis_latex import analysis_latex
     from endemia.outputs.text.analysis import analysis_text
+    from endemia.outputs.text.latex import analysis_latex
 
     if json and latex:
         raise EndemiaError("option", "choose one of --json and --latex")
@@ -106,9 +106,7 @@ def analyze(
         }
         emit_scenarios(records, out)
     elif latex:
-        emit(
-            "\n".join(analysis_latex(analysis).rstrip() + "\n" for analysis in found.values()), out
-        )
+        emit("\n".join(map(analysis_latex, found.values())), out)
     elif out:
         emit("\n\n".join(map(analysis_text, found.values())) + "\n", out)
     else:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from endemia import limits
+from endemia.engine import stops
 from endemia.engine.course import UNDEFINED, Course
-from endemia.engine.ode import control
 from endemia.engine.system import Channel, System
 from endemia.errors import EndemiaError
 from endemia.expressions.evaluate import evaluate
@@ -59,7 +59,7 @@ def explain(course: Course, t: float, status: int, culprit: int) -> EndemiaError
     """For a course of one member, whose state is that at `t`."""
     system, state = course.system, course.state[:, 0]
     span = system.model.clock.end - system.model.clock.start
-    if status == control.OVERDRAWN:
+    if status == stops.OVERDRAWN:
         state[culprit] = 0
         channel, name, occasion = _strongest(course, t, culprit, -1, 1e-7 * span)
         remedy = f"Its rate must fall to 0 as {name} runs out: is a factor {name} missing?"
@@ -71,7 +71,7 @@ def explain(course: Course, t: float, status: int, culprit: int) -> EndemiaError
         slope += np.bincount(positions, np.nan_to_num(rates), len(state))
     largest = int(np.argmax(state[: system.population_size]))
     grows = state[largest] > 1e100 or slope[largest] * span > 1e9 * state[largest]
-    if status == control.STALLED and not (grows and state[largest] > 1e100):
+    if status == stops.STALLED and not (grows and state[largest] > 1e100):
         # The solver halts just short of where a rate is undefined, so look a little further.
         before = state.copy()
         for reach in (0.0, *(span * 10.0 ** np.arange(-14, -7))):
@@ -79,7 +79,7 @@ def explain(course: Course, t: float, status: int, culprit: int) -> EndemiaError
             if fault := undefined_rate(course, t + reach):
                 return fault
         state[:] = before
-    if status == control.STALLED and grows:
+    if status == stops.STALLED and grows:
         channel, name, occasion = _strongest(course, t, largest, 1)
         message = f"{name} grows without bound, fed by {channel.label},{occasion}"
         return EndemiaError("blow-up", message, channel.where, "Check that rate's formula.")
@@ -88,7 +88,7 @@ def explain(course: Course, t: float, status: int, culprit: int) -> EndemiaError
         fastest = int(np.argmax(np.abs(slope) / (state + 1e-9 * state.max())))
     channel, name, occasion = _strongest(course, t, fastest, 1 if slope[fastest] > 0 else -1)
     why = "cannot get past a singularity"
-    if status == control.TOO_MANY_STEPS:
+    if status == stops.TOO_MANY_STEPS:
         why = f"is over its limit of {limits.STEPS.most:,} steps"
     message = f"the solver {why}; {name} changes fastest, by {channel.label},{occasion}"
     remedy = "Smooth any rate that flips with a compartment, check the units, or shorten the run."

@@ -4,6 +4,8 @@ from endemia.engine.kernels.records import Record, Vector
 from endemia.engine.kernels.routines import routine
 
 NUDGE = 1e-12  # of the largest time
+# How a run stands: going on, or why it has stopped for good.
+RUNNING, OVERDRAWN, STALLED, TOO_MANY_STEPS, FAULTY, BAD_RATE, EXPLODED = range(7)
 
 
 class Stretch(Record):

@@ -21,8 +21,8 @@ from scipy.integrate import solve_ivp
 from endemia.analysis import analyze
 from endemia.analysis.reproduction import once_in_force, reproduction_of
 from endemia.errors import EndemiaError, EndemiaWarning
-from endemia.outputs.analysis_latex import analysis_latex
 from endemia.outputs.text.analysis import analysis_text
+from endemia.outputs.text.latex import analysis_latex
 
 RATES = {"beta": 0.5, "gamma": 0.1, "imp": 0.7}
 REST = ["I -> R: gamma * I", "R -> S: 0.01 * R"]

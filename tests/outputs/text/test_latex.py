@@ -12,7 +12,7 @@ from support import command
 import endemia
 from endemia.notation import tex, tex_layout
 from endemia.notation.symbolic import formula
-from endemia.outputs.analysis_latex import analysis_latex
+from endemia.outputs.text.latex import analysis_latex
 
 LABELS = [
     "≥15",

@@ -267,11 +267,6 @@ class Analysis:
         """Plain values for strict JSON: what is not a finite number is None."""
         return json_ready(self)
 
-    def _repr_latex_(self) -> str:
-        from endemia.outputs.text.latex import notebook_latex
-
-        return notebook_latex(self)
-
 
 def json_ready(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):

@@ -99,3 +99,30 @@ def _vanishing(equation: Any, unknowns: Sequence[Any], point: Mapping[Any, Any])
     )
     best = min((part for part in parts if part.has(*unknowns)), key=residual, default=None)
     return best if best is not None and residual(best) < 1e-6 else None
+
+
+def tidy(expr: Any, values: Mapping[Any, Any]) -> Any:
+    """Factored, with each factor positive at `values` and grouped as briefly as is found."""
+    sign, parts = 1, []
+    for part in sympy.Mul.make_args(sympy.factor(expr)):
+        base, exponent = part.as_base_exp()
+        if base.is_Add and exponent.is_Integer and numeric(base, values).real < 0:
+            base, sign = -base, sign * (-1) ** abs(exponent)
+        parts.append(_grouped(base) ** exponent)
+    # In this order a number is not multiplied into a sum.
+    return sympy.Mul(sign, *parts)
+
+
+def _grouped(total: Any) -> Any:
+    """A sum with its commonest symbol taken out of brackets, and so on within."""
+    if not total.is_Add or not 2 < len(total.args) < 200:
+        return total
+    counts = {s: sum(term.has(s) for term in total.args) for s in total.free_symbols}
+    options = [total]
+    tried = 3 if len(total.args) <= 8 else 1
+    for symbol in sorted(counts, key=lambda s: (-counts[s], s.name))[:tried]:
+        if 1 < counts[symbol] < len(total.args):
+            simplify = sympy.factor if len(total.args) <= 8 else sympy.factor_terms
+            halves = map(simplify, total.as_independent(symbol, as_Add=True))
+            options.append(sum(sympy.Mul(*map(_grouped, sympy.Mul.make_args(h))) for h in halves))
+    return min(options, key=sympy.count_ops)

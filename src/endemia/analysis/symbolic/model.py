@@ -10,10 +10,10 @@ import numpy as np
 import sympy
 
 from endemia.analysis.findings.results import Formula
-from endemia.analysis.symbolic.algebra import NoFormula, agrees, exact, solve_near
+from endemia.analysis.symbolic.algebra import NoFormula, agrees, exact, solve_near, tidy
 from endemia.analysis.symbolic.problem import Operation, Problem, Totals
 from endemia.expressions.graph import Array
-from endemia.notation.symbolic import formula, tidy
+from endemia.notation.symbolic import printed
 
 _SMOOTH: dict[str, Callable[..., Any]] = {
     **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow")},
@@ -235,7 +235,7 @@ class Equations:
         return min(self.tidy(whole), whole, key=sympy.count_ops)
 
     def show(self, expr: Any) -> Formula:
-        return formula(expr, self.problem.taken)
+        return Formula(*printed(expr, self.problem.taken))
 
     def short(self, expr: Any) -> Formula | None:
         shown = self.show(expr)

@@ -1,11 +1,6 @@
-"""Turns a solver into LLVM's text, with Numba. No other module imports Numba.
+"""Turns a solver into LLVM's text, with Numba. No other module imports Numba."""
 
-`main` writes the machine code of one entry point to its standard output.
-"""
-
-import importlib
 import operator
-import sys
 from collections.abc import Callable
 from typing import Any, get_args, get_type_hints
 
@@ -17,10 +12,8 @@ from numba.core import cgutils, imputils, registry
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from endemia.engine.kernels import machine
-from endemia.engine.kernels.primitives import ABREAST
+from endemia.engine.kernels.lanes import ABREAST
 from endemia.engine.kernels.records import Record
-from endemia.engine.kernels.routines import ENTRY_POINTS
 
 # Without reference counting, slicing an array inside a solver costs nothing.
 _OPTIONS: dict[str, Any] = {
@@ -164,9 +157,3 @@ def row_product(
         return context.get_dummy_value()
 
     return types.void(columns, values, types.int64, types.int64, x, out, types.int64), build
-
-
-def main() -> None:
-    importlib.import_module(sys.argv[1].partition(":")[0])
-    entry = ENTRY_POINTS[sys.argv[1]]
-    sys.stdout.buffer.write(machine.assemble(*translate(entry.function), entry.name))

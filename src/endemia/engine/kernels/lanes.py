@@ -7,6 +7,7 @@ import numpy as np
 from endemia.expressions.graph import Array, Domain, Node, extent
 
 WIDTH = 64
+ABREAST = 4  # vectors that share one pass over a sparse matrix
 Shape = tuple[int, int, int]
 
 

@@ -4,8 +4,6 @@ from typing import Any
 
 from endemia.engine.kernels.routines import Routine
 
-ABREAST = 4  # vectors that share one pass over a sparse matrix
-
 # A float's bits. They order magnitudes, with NaN highest, and integer maxima vectorise.
 bits: Any = Routine("bits")
 from_bits: Any = Routine("from_bits")

@@ -91,12 +91,15 @@ class EntryPoint:
                 self._address = machine.load(self._code, self.name)
         return self._address
 
+    def translated(self) -> tuple[str, str]:
+        from endemia.engine.kernels.compiler import translate
+
+        return translate(self.function)
+
     def _compiled(self) -> bytes:
         code = self._process and self._process.communicate()[0]
         if not code or self._process.returncode:
-            from endemia.engine.kernels.compiler import translate
-
-            code = machine.assemble(*translate(self.function), self.name)
+            code = machine.assemble(*self.translated(), self.name)
         disk.keep(self.name, code)
         return cast(bytes, code)
 

@@ -17,8 +17,8 @@ from endemia.engine.kernels.lanes import WIDTH, Lanes
 from endemia.engine.maps.fields import Densities
 from endemia.engine.maps.scheme import Scheme
 from endemia.engine.maps.spreading import Spreader
-from endemia.engine.ode import control
 from endemia.engine.ode.integrator import Integrator
+from endemia.engine.stops import RUNNING
 from endemia.errors import EndemiaWarning
 from endemia.expressions.graph import Array, upstream
 from endemia.space.maps.transport import transport_operator
@@ -136,7 +136,7 @@ class Positive(Scheme):
         if self.coupled:
             densities.adopt()
         if controls["status"].any():
-            block = int(np.argmax(controls["status"] != control.RUNNING))
+            block = int(np.argmax(controls["status"] != RUNNING))
             t, status, culprit = controls[["t", "status", "culprit"]][block].item()
             if not self.coupled:
                 row, lane = divmod(culprit, WIDTH)

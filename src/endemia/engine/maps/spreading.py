@@ -14,7 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from endemia.engine.kernels.kernel import aligned
-from endemia.engine.kernels.primitives import ABREAST, row_product
+from endemia.engine.kernels.lanes import ABREAST
+from endemia.engine.kernels.primitives import row_product
 from endemia.engine.kernels.records import Matrix, Positions, Record, Vector
 from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.expressions.graph import Array

@@ -9,7 +9,8 @@ also err by round-off of the largest state.
 from endemia.engine.kernels.primitives import bits, from_bits
 from endemia.engine.kernels.records import Vector
 from endemia.engine.kernels.routines import routine
-from endemia.engine.ode.control import OVERDRAWN, STALLED, STIFF, Block, Job, Step, slope_at
+from endemia.engine.ode.control import STIFF, Block, Job, Step, slope_at
+from endemia.engine.stops import OVERDRAWN, STALLED
 
 _ROUND_OFF = 1e-13
 _SHORT = 0.2  # a short step, times the fastest rate

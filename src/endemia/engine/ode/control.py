@@ -11,7 +11,6 @@ from endemia.engine.recording import Recording
 from endemia.engine.stops import Stretch, inside
 from endemia.expressions.graph import Array
 
-RUNNING, OVERDRAWN, STALLED, TOO_MANY_STEPS, FAULTY = range(5)
 EXPLICIT, LONG, WIDE, STIFF, DONE = range(5)
 STAGES = 10
 SCRATCH = 2  # the first rows of the stages, which between attempts are anyone's to use

@@ -5,9 +5,9 @@ from endemia.engine.kernels.primitives import enter
 from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.ode.accuracy import accept_step, clean, plan_step
 from endemia.engine.ode.choice import AGE_LIMIT, review_method
-from endemia.engine.ode.control import DONE, RUNNING, STIFF, TOO_MANY_STEPS, Block, Job, slope_at
+from endemia.engine.ode.control import DONE, STIFF, Block, Job, slope_at
 from endemia.engine.recording import is_due, store, write_row
-from endemia.engine.stops import inside, next_stop
+from endemia.engine.stops import RUNNING, TOO_MANY_STEPS, inside, next_stop
 
 
 @routine

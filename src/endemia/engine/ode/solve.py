@@ -10,9 +10,9 @@ from endemia.engine.course import Course
 from endemia.engine.diagnosis import explain
 from endemia.engine.kernels.lanes import WIDTH, Lanes
 from endemia.engine.kernels.library import once
-from endemia.engine.ode import control
 from endemia.engine.ode.integrator import Integrator
 from endemia.engine.solution import Solution, check_output_size, split_outputs
+from endemia.engine.stops import FAULTY, RUNNING
 from endemia.engine.switches import Switches
 from endemia.engine.system import System
 from endemia.engine.timetable import timetable
@@ -97,9 +97,9 @@ def _solve_together(
 
     stops = switches.stops(course.given)
     for until, firings in (*events, (last, [])):
-        controls["status"][block_of[course.faulty]] = control.FAULTY
+        controls["status"][block_of[course.faulty]] = FAULTY
         integrator.advance(until, stops, lambda t: report((t - first) / (last - first)))
-        if alone and controls["status"][0] != control.RUNNING:
+        if alone and controls["status"][0] != RUNNING:
             raise explain(course, *controls[["t", "status", "culprit"]][0].item())
         if course.fire(until, firings):
             integrator.update(course.given)
@@ -113,4 +113,4 @@ def _solve_together(
         integrator.statistics(),
         backflows=integrator.backflows(),
     )
-    return solution, controls["status"][block_of] != control.RUNNING
+    return solution, controls["status"][block_of] != RUNNING

@@ -15,9 +15,9 @@ from endemia.engine.kernels.primitives import bits, from_bits
 from endemia.engine.kernels.records import Vector
 from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.recording import is_due, write_row
-from endemia.engine.stochastic.control import BAD_RATE, OVERDRAWN, Job
+from endemia.engine.stochastic.control import Job
 from endemia.engine.stochastic.reactions import ARRIVAL, SOURCE, TARGET
-from endemia.engine.stops import inside, next_stop
+from endemia.engine.stops import BAD_RATE, OVERDRAWN, inside, next_stop
 
 # Rows of the work array. Before DUE, its next output or the end, an event needs no second look.
 CLOCK, NEXT, DUE, GOING, EVENTS, _WAITS = range(6)

@@ -4,8 +4,9 @@ import numpy as np
 
 from endemia.engine.course import Course
 from endemia.engine.diagnosis import channel_rates, undefined_rate
-from endemia.engine.stochastic.control import BAD_RATE, EXPLODED, MOST_INDIVIDUALS, OVERDRAWN
+from endemia.engine.stochastic.control import MOST_INDIVIDUALS
 from endemia.engine.stochastic.reactions import Reactions
+from endemia.engine.stops import BAD_RATE, EXPLODED, OVERDRAWN
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, warn
 from endemia.expressions.graph import Array, extent

@@ -10,7 +10,6 @@ from endemia.engine.recording import Recording
 from endemia.engine.stops import Stretch
 from endemia.expressions.graph import Array
 
-RUNNING, BAD_RATE, OVERDRAWN, EXPLODED = range(4)
 MOST_INDIVIDUALS = 1e15  # floats count exactly up to 9e15
 Table = Annotated[Array, np.uint32, 2]
 

@@ -2,10 +2,10 @@
 
 from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.recording import is_due, write_row
-from endemia.engine.stochastic.control import RUNNING, Job, Run
+from endemia.engine.stochastic.control import Job, Run
 from endemia.engine.stochastic.jumps import jump
 from endemia.engine.stochastic.leaps import leap
-from endemia.engine.stops import next_stop
+from endemia.engine.stops import RUNNING, next_stop
 
 _BURST = 50  # single events before a leap is tried again
 

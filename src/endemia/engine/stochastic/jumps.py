@@ -5,9 +5,9 @@ import numpy as np
 from endemia.engine.kernels.kernel import call
 from endemia.engine.kernels.records import Vector
 from endemia.engine.kernels.routines import routine
-from endemia.engine.stochastic.control import BAD_RATE, OVERDRAWN, RUNNING, Job, Run
+from endemia.engine.stochastic.control import Job, Run
 from endemia.engine.stochastic.reactions import ARRIVAL, SOURCE, TARGET
-from endemia.engine.stops import inside
+from endemia.engine.stops import BAD_RATE, OVERDRAWN, RUNNING, inside
 
 
 @routine

@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from endemia.engine.kernels.routines import routine
-from endemia.engine.stochastic.control import EXPLODED, MOST_INDIVIDUALS, RUNNING, Job, Run
+from endemia.engine.stochastic.control import MOST_INDIVIDUALS, Job, Run
 from endemia.engine.stochastic.jumps import happen, total_rate
 from endemia.engine.stochastic.reactions import SOURCE, TARGET
+from endemia.engine.stops import EXPLODED, RUNNING
 
 EPSILON = 0.03  # the relative change of a compartment that a leap may expect
 _WORTH = 10.0  # events that a leap must hold to beat taking them singly

@@ -12,11 +12,11 @@ from endemia.engine.kernels.kernel import call
 from endemia.engine.kernels.records import Positions, Record, Vector
 from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.kernels.rows import CHANGED, LOOP, ROW, Units
-from endemia.engine.stochastic.control import BAD_RATE, Job, Run
+from endemia.engine.stochastic.control import Job, Run
 from endemia.engine.stochastic.drivers import goes_on
 from endemia.engine.stochastic.jumps import fire
 from endemia.engine.stochastic.reactions import SOURCE, TARGET
-from endemia.engine.stops import inside
+from endemia.engine.stops import BAD_RATE, inside
 
 
 class Network(Record):

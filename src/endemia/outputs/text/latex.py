@@ -73,16 +73,19 @@ def _state(equilibrium: Equilibrium) -> Iterator[str]:
         yield _equal(f"{{{symbol(name)}}}^*", formula, number(value))
 
 
-def notebook_latex(found: Analysis) -> str:
-    lines = list(_headline(found))
-    for equilibrium in found.equilibria:
-        state = r",\; ".join(f"{symbol(n)} = {number(v)}" for n, v in equilibrium.state.items())
-        lines.append(f"{_words(equilibrium.title)} &: {state}")
-    if found.bifurcation and found.bifurcation.direction:
-        lines.append(f"{_words('bifurcation')} &: {_words(found.bifurcation.direction)}")
-    for caveat in found.caveats:
-        lines += [f"& {_words(line)}" for line in wrap(str(caveat), break_on_hyphens=False)]
-    return f"$${environment('aligned', lines)}$$"
+class Displayed(Analysis):
+    """An analysis that a notebook shows as mathematics."""
+
+    def _repr_latex_(self) -> str:
+        lines = list(_headline(self))
+        for equilibrium in self.equilibria:
+            values = (f"{symbol(n)} = {number(v)}" for n, v in equilibrium.state.items())
+            lines.append(f"{_words(equilibrium.title)} &: " + r",\; ".join(values))
+        if self.bifurcation and self.bifurcation.direction:
+            lines.append(f"{_words('bifurcation')} &: {_words(self.bifurcation.direction)}")
+        for caveat in self.caveats:
+            lines += [f"& {_words(line)}" for line in wrap(str(caveat), break_on_hyphens=False)]
+        return f"$${environment('aligned', lines)}$$"
 
 
 def _reproduction(found: Analysis) -> Iterator[str]:
@@ -218,7 +221,7 @@ def _items(entries: Iterable[object]) -> Iterator[str]:
         yield "\n".join([r"\begin{itemize}\raggedright", *lines, r"\end{itemize}"])
 
 
-def document_latex(found: Analysis) -> str:
+def analysis_latex(found: Analysis) -> str:
     """Sections to paste into a document that loads amsmath."""
     unchecked = [verdict.note for verdict in found.assumptions if verdict.status == "not shown"]
     notes = [note for note in found.other_notes if not note.key.endswith("-linked")]

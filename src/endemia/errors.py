@@ -7,7 +7,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-# Each catalogue maps a stable code to its meaning; the manual's list is checked against them.
+# Each catalogue maps a stable code to its meaning; the manual's list is checked against them.from collections.abc import Callable
+from typing import Generic, TypeVar
+
+_Item = TypeVar("_Item")
+
 FAULTY_INPUT = {
     "file": "A file is missing, unreadable or of the wrong kind.",
     "encoding": "The text encoding of a file cannot be settled.",
@@ -112,26 +116,33 @@ class EndemiaWarning(_Message, UserWarning):
     """Something that the user should know before trusting a result."""
 
 
-_collectors: ContextVar[tuple[list[EndemiaWarning], ...]] = ContextVar("collectors", default=())
+class Collector(Generic[_Item]):
+    """`with collector() as found` keeps what is added inside the block, for results and reports."""
+
+    def __init__(self) -> None:
+        self._lists: ContextVar[tuple[list[_Item], ...]] = ContextVar("lists", default=())
+
+    def add(self, item: _Item, same: Callable[[_Item], bool] = lambda _: False) -> None:
+        for collected in self._lists.get():
+            if not any(map(same, collected)):
+                collected.append(item)
+
+    @contextmanager
+    def __call__(self) -> Iterator[list[_Item]]:
+        token = self._lists.set((*self._lists.get(), collected := list[_Item]()))
+        try:
+            yield collected
+        finally:
+            self._lists.reset(token)
+
+
+collect_warnings = Collector[EndemiaWarning]()
 
 
 def warn(code: str, message: str, where: Where | None = None, remedy: str | None = None) -> None:
     warning = EndemiaWarning(code, message, where, remedy)
-    for collected in _collectors.get():
-        if all(str(warning) != str(earlier) for earlier in collected):
-            collected.append(warning)
+    collect_warnings.add(warning, lambda earlier: str(earlier) == str(warning))
     warnings.warn(warning, stacklevel=2)
-
-
-@contextmanager
-def collect_warnings() -> Iterator[list[EndemiaWarning]]:
-    """Keep a copy of each distinct warning given inside the block, for results and reports."""
-    collected: list[EndemiaWarning] = []
-    token = _collectors.set((*_collectors.get(), collected))
-    try:
-        yield collected
-    finally:
-        _collectors.reset(token)
 
 
 def suggest(name: str, known: Iterable[str], kind: str = "names") -> str:

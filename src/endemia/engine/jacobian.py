@@ -9,18 +9,13 @@ plain Jacobian is f_y + f_z (I - g_z)^-1 g_y.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from endemia.engine.kernels.lanes import Lanes
 from endemia.engine.system import System
 from endemia.expressions.calculus import gradient
-from endemia.expressions.evaluate import Values, evaluate
-from endemia.expressions.graph import Domain, Index, Integers, Node, extent, upstream
-
-if TYPE_CHECKING:
-    from scipy import sparse
+from endemia.expressions.graph import Domain, Index, Integers, Node, upstream
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +27,6 @@ class Jacobian:
     entries: tuple[tuple[Node, Domain], ...]
     rows: Integers
     columns: Integers
-
-    def bordered(self, given: Values) -> "sparse.csr_array":
-        """The bordered matrix for one member. Slopes that are undefined, at 0/0, count as 0."""
-        from scipy import sparse
-
-        values = evaluate([node for node, _ in self.entries], given)
-        spread = [
-            np.broadcast_to(value, (*extent(domain), 1)).ravel()
-            for value, (_, domain) in zip(values, self.entries, strict=True)
-        ]
-        data = np.nan_to_num(np.concatenate([[], *spread]), nan=0, posinf=0, neginf=0)
-        return sparse.csr_array((data, (self.rows, self.columns)), shape=(self.size, self.size))
 
 
 def _is_read(node: Node) -> bool:

@@ -1,12 +1,12 @@
 """A receipt for each table: what was used, what was left out and why, and how it was read."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+
+from endemia.errors import Collector
 
 _SHOWN = 5
 
@@ -97,20 +97,4 @@ def spans(lines: Sequence[int], whole: bool = False) -> str:
     return ", ".join(texts) if whole else first_few(texts)
 
 
-_collectors: ContextVar[tuple[list[Receipt], ...]] = ContextVar("receipts", default=())
-
-
-def issue(receipt: Receipt) -> None:
-    for collected in _collectors.get():
-        collected.append(receipt)
-
-
-@contextmanager
-def collect_receipts() -> Iterator[list[Receipt]]:
-    """Those of the tables that are read inside the block."""
-    collected: list[Receipt] = []
-    token = _collectors.set((*_collectors.get(), collected))
-    try:
-        yield collected
-    finally:
-        _collectors.reset(token)
+collect_receipts = Collector[Receipt]()

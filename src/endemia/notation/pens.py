@@ -4,18 +4,7 @@ import re
 from html import escape
 from typing import Protocol
 
-_GREEK = dict(
-    zip(
-        re.findall(
-            r"\w+",
-            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
-            "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
-        ),
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        strict=True,
-    )
-)
-_GREEK_NAMES = {letter: name for name, letter in _GREEK.items()}
+from endemia.notation.tex import GREEK, greek
 
 
 class Pen(Protocol):
@@ -35,13 +24,13 @@ def symbol(pen: Pen, name: str) -> str:
     """`beta_H` and `beta1` get a Greek letter and an index; any other word stays a word."""
 
     def part(text: str) -> str:
-        text = _GREEK.get(text, text)
+        text = GREEK.get(text, text)
         if text.isascii() and text.isdigit():
             return pen.number(text)
         return pen.letter(text) if len(text) == 1 else pen.word(text)
 
     split = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|([0-9]+))", name)
-    if split and len(_GREEK.get(split[1], split[1])) == 1:
+    if split and len(GREEK.get(split[1], split[1])) == 1:
         return pen.index(part(split[1]), part(split[2] or split[3]))
     return part(name)
 
@@ -94,8 +83,8 @@ _LATEX_SIGNS = {
 
 class LaTeX:
     def letter(self, letter: str) -> str:
-        if letter in _GREEK_NAMES:
-            return f"\\{_GREEK_NAMES[letter]}"
+        if name := greek(letter):
+            return f"\\{name}"
         return letter if letter.isascii() and letter.isalpha() else self.word(letter)
 
     def word(self, word: str) -> str:

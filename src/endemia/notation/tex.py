@@ -4,11 +4,11 @@ import math
 import re
 import unicodedata
 
-_LOWER = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega"
-)
-_GREEK = {*_LOWER.split(), *"Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()}  # noqa: SIM905
+GREEK = {  # those that LaTeX knows, by its names for them
+    unicodedata.name(char).split()[-1].replace("MDA", "MBDA").lower(): char
+    for char in "αβγδεζηθικλμνξπρστυφχψω"
+}
+GREEK |= {name.title(): char.upper() for name, char in GREEK.items() if char in "γδθλξπσυφψω"}
 _SPECIAL = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -41,19 +41,19 @@ _PLAIN = {
 }
 
 
-def _greek(char: str) -> str | None:
+def greek(char: str) -> str | None:
     """The LaTeX name of a Greek letter."""
     words = unicodedata.name(unicodedata.normalize("NFKC", char)[0], "").split()
     if not words or words[0] != "GREEK":
         return None
     name = words[-1].replace("LAMDA", "LAMBDA").lower()
     name = name.title() if "CAPITAL" in words else name
-    return name if name in _GREEK else None
+    return name if name in GREEK else None
 
 
 def text(words: str) -> str:
     def one(char: str) -> str:
-        return f"\\ensuremath{{\\{name}}}" if (name := _greek(char)) else _SPECIAL.get(char, char)
+        return f"\\ensuremath{{\\{name}}}" if (name := greek(char)) else _SPECIAL.get(char, char)
 
     return "".join(map(one, " ".join(words.split())))
 
@@ -61,10 +61,10 @@ def text(words: str) -> str:
 def _portable(char: str) -> str:
     if char in _PLAIN:
         return _PLAIN[char]
-    if _greek(char):
+    if greek(char):
         return text(char)
     base, *marks = list(unicodedata.normalize("NFD", char))
-    if marks and base.isalpha() and (base.isascii() or _greek(base) or base in _PLAIN):
+    if marks and base.isalpha() and (base.isascii() or greek(base) or base in _PLAIN):
         if char <= "ÿ":
             return char
         if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
@@ -88,9 +88,9 @@ def prose(words: str) -> str:
 
 
 def _word(word: str) -> str:
-    if word in _GREEK:
+    if word in GREEK:
         return f"\\{word}"
-    if len(word) == 1 and (name := _greek(word)):
+    if len(word) == 1 and (name := greek(word)):
         return f"\\{name}"
     if not re.fullmatch("[A-Za-z0-9]*", word):
         return f"\\textit{{{text(word)}}}"

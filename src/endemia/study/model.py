@@ -209,3 +209,21 @@ def warn_of_unused(models: Iterable[Model]) -> None:
         if name not in used:
             remedy = "Remove it, or check the spelling where it should be used."
             warn("unused", f"'{name}' is never used", name.where, remedy)
+
+
+def connected(flows: Iterable[Flow], seeds: Iterable[str]) -> set[str]:
+    """The compartments that flows join to any of `seeds`, in either direction."""
+    joined = [{flow.source, flow.target} for flow in flows if flow.source and flow.target]
+    found = set(seeds)
+    while reached := {name for ends in joined if ends & found for name in ends if name} - found:
+        found |= reached
+    return found
+
+
+def populations(model: Model) -> list[list[str]]:
+    """The sets of compartments that flows connect, such as people and mosquitoes."""
+    found: list[list[str]] = []
+    for name in model.compartments:
+        if not any(name in kin for kin in found):
+            found.append(sorted(connected(model.flows, [name]), key=model.compartments.index))
+    return found

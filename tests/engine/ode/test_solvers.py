@@ -12,6 +12,7 @@ from endemia.engine.lowering.build import build_system
 from endemia.engine.ode import tableaus
 from endemia.engine.ode.solve import solve
 from endemia.expressions.evaluate import evaluate
+from endemia.expressions.graph import extent
 from endemia.study.model import open_study, resolve
 
 
@@ -172,7 +173,12 @@ def test_the_jacobian_equals_differences(tmp_path, name):
     steps = 1e-6 * np.eye(system.size)[:, :, None]
     differences = np.column_stack([(slope(state + h) - slope(state - h)) / 2e-6 for h in steps])
     course.state[:] = state
-    full, n = linearize(system).bordered(course.at(1.0)).toarray(), system.size
+    jacobian, n = linearize(system), system.size
+    nodes, domains = zip(*jacobian.entries, strict=True)
+    entries = zip(evaluate(nodes, course.at(1.0)), domains, strict=True)
+    spread = [np.broadcast_to(value, (*extent(domain), 1)).ravel() for value, domain in entries]
+    full = np.zeros((jacobian.size, jacobian.size))
+    np.add.at(full, (jacobian.rows, jacobian.columns), np.concatenate(spread))
     inner = np.eye(len(full) - n) - full[n:, n:]
     plain = full[:n, :n] + full[:n, n:] @ np.linalg.solve(inner, full[n:, :n])
     assert plain == pytest.approx(differences, abs=1e-6 * abs(differences).max())

@@ -227,8 +227,7 @@ def test_meshes_repeat_and_pickle(sofala):
         pickle.dumps(mesh_outline(read_shapes(DATA / "sofala.geojson"), 3940, None))
     )
     assert (again.points == sofala.points).all() and (again.triangles == sofala.triangles).all()
-    to_km = pyproj.Transformer.from_crs("EPSG:4326", again.projection.wkt, always_xy=True)
-    np.testing.assert_allclose(to_km.transform(35, -18), sofala.projection.to_km(35, -18))
+    assert again.projection.to_km(35, -18) == sofala.projection.to_km(35, -18)
 
 
 def test_consecutive_nodes_are_near_each_other(sofala):

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from endemia.engine.lowering.channels import connected
 from endemia.engine.system import Channel, System
 from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array, Integers, Node, extent, upstream
+from endemia.study.model import connected
 
 Mask = NDArray[np.bool_]
 

@@ -1,16 +1,13 @@
 """Runs the symbolic work in another process, which is the only way to be sure of stopping it."""
 
-import os
 import pickle
-import subprocess
-import sys
 import threading
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from endemia.analysis.symbolic.problem import Problem
+from endemia.processes import start_module
 
 DONE = "done"
 UNFINISHED = "unfinished"
@@ -23,22 +20,7 @@ class Runner:
         self.results: list[tuple[str, Any]] = []
         self.deadline = 0.0
         self.talk: threading.Thread | None = None
-        self.process: subprocess.Popen[bytes] | None = None
-        if not sys.executable or getattr(sys, "frozen", False):
-            return
-        # The same modules as here, but none from the folder that the user happens to be in.
-        folders = [path for path in sys.path if path and Path(path).resolve() != Path.cwd()]
-        folders.append(str(Path(__file__).parents[3]))
-        settings = {"PYTHONPATH": os.pathsep.join(folders), "PYTHONHASHSEED": "0"}
-        with suppress(OSError):
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "endemia.analysis.symbolic.worker"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | settings | {"OPENBLAS_NUM_THREADS": "1"},
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
+        self.process = start_module("endemia.analysis.symbolic.worker", PYTHONHASHSEED="0")
 
     def send(self, problem: Problem) -> None:
         self.deadline = time.monotonic() + problem.deadline - time.time()

@@ -16,7 +16,7 @@ from endemia.expressions.graph import Array, Domain, Node
 from endemia.expressions.tree import Expression
 from endemia.space.layout import Space, build_space
 from endemia.space.links import Pattern
-from endemia.study.model import Model
+from endemia.study.model import Model, connected
 
 
 def build_system(
@@ -139,7 +139,7 @@ class _Builder:
             if links.roster.key != "places":
                 message = "commuting needs a link between places"
                 raise EndemiaError("link", message, rate.where, "Between groups, use `migrate`.")
-            tracked = lower.connected(self.model.flows, move.who)
+            tracked = connected(self.model.flows, move.who)
             domain = links.origin.before(self.space.cells)
             away = {
                 n: self.stock(n, domain, links) for n in self.model.compartments if n in tracked

@@ -24,15 +24,6 @@ class Commute:
     away: Mapping[str, Stock]
 
 
-def connected(flows: Sequence[Flow], seeds: Sequence[str]) -> set[str]:
-    """The compartments that flows join to any of `seeds`, in either direction."""
-    joined = [{flow.source, flow.target} for flow in flows if flow.source and flow.target]
-    found = set(seeds)
-    while reached := {name for ends in joined if ends & found for name in ends if name} - found:
-        found |= reached
-    return found
-
-
 def flow_channels(
     names: Names, home: Mapping[str, Stock], commutes: Sequence[Commute], layer: int
 ) -> Iterator[Channel]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from endemia.errors import EndemiaError, Where, suggest
 from endemia.inputs.names import fold, identifier, join_names
 from endemia.inputs.options import TableOptions
-from endemia.inputs.receipts import Receipt, issue
+from endemia.inputs.receipts import Receipt, collect_receipts
 from endemia.inputs.tables.archives import unpack
 from endemia.inputs.tables.body import find_body
 from endemia.inputs.tables.decimals import decimal_mark, note_reading
@@ -245,7 +245,7 @@ def read_table(
     receipt.lines = table.lines.tolist()
     first = table.cells[names[0]].cells
     receipt.ends = str(first[0]), str(first[-1])
-    issue(receipt)
+    collect_receipts.add(receipt)
     return table
 
 

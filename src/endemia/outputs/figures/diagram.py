@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from endemia.expressions.graph import Array
-from endemia.outputs.text.equations import populations
-from endemia.study.model import Model
+from endemia.study.model import Model, populations
 
 MOST_BOXES, MOST_ARROWS = 30, 90
 BOX_HEIGHT = 40

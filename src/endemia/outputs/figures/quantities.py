@@ -10,8 +10,7 @@ from endemia.expressions.graph import Array
 from endemia.outputs.figures.curves import titled
 from endemia.outputs.language import Language
 from endemia.outputs.run import Run
-from endemia.outputs.text.equations import populations
-from endemia.study.model import BASE, Model
+from endemia.study.model import BASE, Model, populations
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from endemia.notation.formulas import PRODUCT, Writer
 from endemia.notation.pens import LaTeX, Pen, symbol
 from endemia.outputs.text.description import terms
-from endemia.study.model import Model
+from endemia.study.model import Model, connected
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,7 @@ def equation(pen: Pen, left: str, summands: list[tuple[str, str]]) -> Equation:
 
 def derivatives(model: Model, pen: Pen, movement: str = "movement") -> Iterator[Equation]:
     moving = {str(name) for move in model.file.move for name in move.who}
-    if any(move.commute for move in model.file.move):
-        commuting = {name for move in model.file.move if move.commute for name in move.who}
-        moving |= {name for kin in populations(model) if commuting & set(kin) for name in kin}
+    moving |= connected(model.flows, [n for m in model.file.move if m.commute for n in m.who])
     d = pen.sign("∂") if model.file.map else pen.letter("d")
     for name in (*model.compartments, *model.counts):
         summands = [
@@ -45,19 +43,6 @@ def derivatives(model: Model, pen: Pen, movement: str = "movement") -> Iterator[
 def definitions(model: Model, pen: Pen) -> Iterator[Equation]:
     for name, value in model.file.define.items():
         yield equation(pen, symbol(pen, name), Writer(pen).summands(value.root))
-
-
-def populations(model: Model) -> list[list[str]]:
-    """The sets of compartments that flows connect, such as people and mosquitoes."""
-    kin = {name: {name} for name in model.compartments}
-    for flow in model.flows:
-        if flow.source and flow.target and kin[flow.source] is not kin[flow.target]:
-            joined = kin[flow.source] | kin[flow.target]
-            kin |= dict.fromkeys(joined, joined)
-    found: dict[int, list[str]] = {}
-    for name, members in kin.items():
-        found.setdefault(id(members), []).append(name)
-    return list(found.values())
 
 
 def study_latex(model: Model) -> str:

@@ -29,10 +29,6 @@ class Projection:
     def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[Any, Any]:
         return _proj(self)(x, y, inverse=True)
 
-    @property
-    def wkt(self) -> str:
-        return _proj(self).crs.to_wkt()
-
 
 @lru_cache(maxsize=16)
 def _proj(centre: Projection) -> Any:

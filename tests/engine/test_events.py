@@ -129,6 +129,13 @@ def test_windows_apply_in_the_order_that_they_open_in_each_place_and_member():
     assert study.sweep({"lift": [30, 5]}).X[:, -1].values == pytest.approx(expected)
 
 
+def test_windows_that_open_together_in_one_place_apply_as_written():
+    events = [{"from": 2, "set": {"k": 5}}, {"from": "day", "set": {"k": "k / 2"}}]
+    study = {"time": {"end": 3}, "compartments": ["X"], "flows": [{"-> X": "k * (t > 2)"}]}
+    study |= {"places": [{"name": "a", "day": 1}, {"name": "b", "day": 2}], "parameters": {"k": 1}}
+    assert run(study | {"events": events}).X.values[-1] == pytest.approx([5, 2.5])
+
+
 def test_a_window_on_a_derived_parameter_follows_later_ones_on_its_parts():
     events = [{"from": 10, "set": {"p": "p / 2"}}, {"from": 20, "until": 30, "set": {"c": 0}}]
     assert run(tally(events=events, parameters={"p": "2 * c", "c": 1})).X[-1] == pytest.approx(100)

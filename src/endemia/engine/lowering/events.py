@@ -41,11 +41,11 @@ def lower_events(names: Names) -> tuple[Instant | Window, ...]:
     windows = {k: _window(events[k], names, spread) for k in order}
     lowered |= windows
     if spread:
-        contested = [k for k in order if _rivals(windows[k], windows.values())]
+        contested = [k for k in order if _rivals(windows[k], windows.items())]
         late = {k: _window(events[k], names, spread) for k in contested}
-        layers = [*windows.values(), *late.values()]
+        layers = [*windows.items(), *late.items()]
         for k in contested:
-            lowered[k] = replace(_ranked(windows[k], layers), late=_ranked(late[k], layers))
+            lowered[k] = replace(_ranked(k, windows[k], layers), late=_ranked(k, late[k], layers))
     top = Scope(layer=len(names.windows))
     for k, event in enumerate(events):
         if k not in lowered:
@@ -53,19 +53,23 @@ def lower_events(names: Names) -> tuple[Instant | Window, ...]:
     return tuple(lowered[k] for k in range(len(events)))
 
 
-def _rivals(window: Window, layers: Iterable[Window]) -> list[tuple[Node, Node]]:
-    """The switch and the start of each higher layer over one of this window's parameters."""
+def _rivals(window: Window, layers: Iterable[tuple[int, Window]]) -> list[tuple[int, Node, Node]]:
+    """The event, switch and start of each higher layer over one of this window's parameters."""
     return [
-        (switch, other.timing.first[0])
-        for other in layers
+        (k, switch, other.timing.first[0])
+        for k, other in layers
         for name, switch in other.switches.items()
         if other.layer > window.layer and name in window.switches
     ]
 
 
-def _ranked(window: Window, layers: Iterable[Window]) -> Window:
+def _ranked(own: int, window: Window, layers: Iterable[tuple[int, Window]]) -> Window:
+    """Of two that open together, the one written first counts as the earlier."""
     start = window.timing.first[0]
-    earlier = (on * start.graph.apply("lt", other, start) for on, other in _rivals(window, layers))
+    earlier = (
+        on * start.graph.apply("le" if k < own else "lt", other, start)
+        for k, on, other in _rivals(window, layers)
+    )
     return replace(window, overtaken=start.graph.sum(earlier))
 
 

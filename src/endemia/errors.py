@@ -2,16 +2,15 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-
-# Each catalogue maps a stable code to its meaning; the manual's list is checked against them.from collections.abc import Callable
 from typing import Generic, TypeVar
 
 _Item = TypeVar("_Item")
 
+# Each catalogue maps a stable code to its meaning; the manual's list is checked against them.
 FAULTY_INPUT = {
     "file": "A file is missing, unreadable or of the wrong kind.",
     "encoding": "The text encoding of a file cannot be settled.",

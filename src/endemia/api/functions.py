@@ -16,7 +16,7 @@ def examples() -> dict[str, str]:
 
 def import_sbml(path: str | Path) -> str:
     """The text of a study file with the model of an SBML file."""
-    from endemia.inputs.sbml import read_sbml
+    from endemia.inputs.sbml.study_text import read_sbml
 
     return read_sbml(Path(path))
 
@@ -24,7 +24,7 @@ def import_sbml(path: str | Path) -> str:
 def plot(result: Any, *names: str, lang: str = "en") -> "Figure":
     """Draw what a study's `run`, `analyze`, `sweep`, `sensitivity` or `fit` returned."""
     from endemia.api.options import LANGUAGES, check_choice
-    from endemia.outputs.figures import plot
+    from endemia.outputs.figures.plotting import plot
 
     check_choice("the language", lang, LANGUAGES)
     return plot(result, *names, lang=lang)

@@ -182,7 +182,7 @@ class Study:
 
     def export(self, *, scenario: str = "base", set: Mapping[str, Any] | None = None) -> str:
         """The study as an SBML document."""
-        from endemia.outputs.sbml import export_sbml
+        from endemia.outputs.sbml.document import export_sbml
 
         system = self._scenarios.system(scenario, set)
         show_receipts([system.model])

@@ -130,6 +130,6 @@ class Experiment:
             arrays.write_netcdf(draft / f"{verb}.nc")
             write_record(draft / f"{verb}.json", facts, warnings)
             if chart_language:
-                from endemia.outputs.figures import plot
+                from endemia.outputs.figures.plotting import plot
 
                 plot(arrays.dataset(), lang=chart_language).savefig(draft / f"{verb}.png", dpi=150)

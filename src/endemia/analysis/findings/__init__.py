@@ -1,1 +1,3 @@
 """What an analysis finds and says, as plain records."""
+
+__all__ = ["draft", "notes", "references", "results"]

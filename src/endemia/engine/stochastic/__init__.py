@@ -1,1 +1,3 @@
 """Runs with whole individuals and chance."""
+
+__all__ = ["abreast", "checks", "solve"]

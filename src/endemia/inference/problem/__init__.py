@@ -1,1 +1,3 @@
 """What a fit is asked: the unknowns, the data, and the likelihood that joins them."""
+
+__all__ = ["checking", "likelihood", "noise", "observations", "predictions", "rows", "unknowns"]

@@ -1,1 +1,3 @@
 """Case data, in whatever shape a health service exports them."""
+
+__all__ = ["columns", "counts", "tallies"]

@@ -1,1 +1,3 @@
 """Named regions, from GeoJSON and shapefiles."""
+
+__all__ = ["feature_names", "regions"]

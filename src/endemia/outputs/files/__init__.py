@@ -1,1 +1,13 @@
 """Result folders, and the tables, arrays and records in them."""
+
+__all__ = [
+    "arrays",
+    "dataset",
+    "fit",
+    "fitted_study",
+    "folder",
+    "names",
+    "paraview",
+    "record",
+    "tables",
+]

@@ -14,6 +14,7 @@ BENCHMARKS = {
     "B4": "malaria_map",
     "B5": "exact",
     "B6": "rerun",
+    "B7": "commands",
     "vectors": "vectors",
     "growth": "growth",
 }
@@ -22,7 +23,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(BENCHMARKS)}; by default B1 to B6")
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(BENCHMARKS)}; by default B1 to B7")
     parser.add_argument("--counties", help="a folder with us-counties.csv and us-commuting.csv")
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -33,7 +34,7 @@ def main():
         importlib.import_module(f"benchmarks.{BENCHMARKS[options.names[0]]}").main(options)
         return
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for name in options.names or list(BENCHMARKS)[:6]:
+    for name in options.names or list(BENCHMARKS)[:7]:
         print(f"\n== {name}", flush=True)
         extra = ["--counties", options.counties] if options.counties else []
         command = [sys.executable, "-m", "benchmarks", name, "--inside", *extra]

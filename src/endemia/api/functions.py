@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from endemia import progress
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -18,7 +20,8 @@ def import_sbml(path: str | Path) -> str:
     """The text of a study file with the model of an SBML file."""
     from endemia.inputs.sbml.study_text import read_sbml
 
-    return read_sbml(Path(path))
+    with progress.task("Reading SBML"):
+        return read_sbml(Path(path))
 
 
 def plot(result: Any, *names: str, lang: str = "en") -> "Figure":

@@ -56,7 +56,8 @@ class Scenarios:
             raise EndemiaError("option", "this takes one scenario at a time")
         key = repr((scenario, dict(values or {})))
         if key not in self._systems:
-            with collect_warnings() as told, collect_receipts() as read:
+            reading = progress.task(f"Preparing {scenario}")
+            with reading, collect_warnings() as told, collect_receipts() as read:
                 model = resolve(self.layers, scenario, values)
                 # A scenario that leaves these keys alone holds the very same objects.
                 own = (model.layers.document.get(key) for key in _SPATIAL)

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from endemia import progress
 from endemia.api import options
 from endemia.api.checking import check, check_text
 from endemia.api.scenarios import Scenarios, show_receipts
@@ -102,7 +103,9 @@ class Study:
         system = self._scenarios.system(scenario, set)
         show_receipts([system.model])
         time = options.moment(system.model.clock, at)
-        return Displayed(**vars(analyze(system, parameters=parameters, seconds=seconds, at=time)))
+        with progress.task(f"Analysing {scenario}"):
+            found = analyze(system, parameters=parameters, seconds=seconds, at=time)
+        return Displayed(**vars(found))
 
     def sweep(
         self,
@@ -186,4 +189,5 @@ class Study:
 
         system = self._scenarios.system(scenario, set)
         show_receipts([system.model])
-        return export_sbml(system)
+        with progress.task("Writing SBML"):
+            return export_sbml(system)

@@ -1,6 +1,9 @@
-"""The command line: thin verbs over the API."""
+"""The command line: thin verbs over the API. Each imports what it needs when it is called."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -9,7 +12,7 @@ import typer
 
 from endemia import progress
 from endemia.cli import experiments, files, studies
-from endemia.cli.terminal import Terminal, show_warning, tell
+from endemia.cli.terminal import Terminal, tell
 from endemia.errors import EndemiaError
 from endemia.version import VERSION
 
@@ -51,12 +54,25 @@ def _options(
     """Compartmental epidemic models in one population, in groups, on networks and on maps."""
 
 
+def _tune_process() -> None:
+    """Settings that suit a command, and that a library may not impose on its host."""
+    # Libraries leave many objects and little garbage, and the last collection frees nothing of use.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Or pydantic would read the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Or the idle threads of NumPy and SciPy would each spin for a tenth of a second at a time.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
+
+
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        _tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # β on a Windows-1252 console
-    with warnings.catch_warnings(), progress.watched_by(Terminal()):
-        warnings.showwarning = show_warning()
+    with warnings.catch_warnings(), Terminal() as terminal, progress.watched_by(terminal):
+        warnings.showwarning = terminal.show_warning
         try:
             app(arguments, prog_name="endemia")
         except EndemiaError as error:

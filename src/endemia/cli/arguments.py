@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from endemia.api.scenarios import Scenarios
 from endemia.errors import EndemiaError
+
+if TYPE_CHECKING:
+    from endemia.api.scenarios import Scenarios
 
 StudyName = Annotated[str, Argument(metavar="STUDY", help="A path, or a bundled example's name.")]
 Scenario = Annotated[
@@ -67,12 +69,12 @@ def spare_inputs(out: Path | None, inputs: Iterable[Path]) -> None:
             raise EndemiaError("option", message, None, "Choose another name.")
 
 
-def folder_for(study: Scenarios, out: Path | None) -> Path:
+def folder_for(study: "Scenarios", out: Path | None) -> Path:
     return out or Path(f"{study.name}-results")
 
 
 def each_scenario(
-    study: Scenarios, scenario: list[str] | None, out: Path | None
+    study: "Scenarios", scenario: list[str] | None, out: Path | None
 ) -> list[tuple[str, Path]]:
     """The scenarios named, or else `base`, each with a folder: its own, if there are several."""
     names, folder = study.chosen(scenario or "base"), folder_for(study, out)

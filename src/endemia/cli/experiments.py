@@ -3,19 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 from typer import Option
 
 from endemia import limits
-from endemia.api.scenarios import Scenarios
 from endemia.cli import arguments as a
 from endemia.cli.terminal import emit_scenarios, tell
 from endemia.errors import EndemiaError, Where
-from endemia.expressions.parser import parse
-from endemia.inputs.options import TableOptions
-from endemia.outputs.files.folder import published
-from endemia.outputs.text.receipts import receipts_record
-from endemia.study.clock import number
 
 Vary = Annotated[
     list[str] | None,
@@ -28,10 +21,15 @@ Outcome = Annotated[
 
 
 def _numbers(text: str, separator: str, flag: str) -> list[float]:
+    from endemia.expressions.parser import parse
+    from endemia.study.clock import number
+
     return [number(parse(part, Where(flag))) for part in text.split(separator)]
 
 
 def _grid(name: str, text: str) -> list[float]:
+    import numpy as np
+
     flag = f"--grid {name}={text}"
     if ":" not in text:
         return _numbers(text, ",", flag)
@@ -75,8 +73,11 @@ def sweep(
     cluster: a.Cluster = None,
 ) -> None:
     """Run a study for many parameter values, keeping trajectories or just outcomes."""
+    from endemia.api.scenarios import Scenarios
     from endemia.api.sweeping import Experiment
     from endemia.experiments.batches import Workers
+    from endemia.inputs.options import TableOptions
+    from endemia.outputs.files.folder import published
     from endemia.outputs.text.summary import sweep_summary
 
     scenarios, values, workers = Scenarios(study), a.assignments(set_), Workers(threads, cluster)
@@ -105,8 +106,10 @@ def sensitivity(
     cluster: a.Cluster = None,
 ) -> None:
     """Rank the parameters by their effect: partial rank correlations and Sobol indices."""
+    from endemia.api.scenarios import Scenarios
     from endemia.api.sweeping import Experiment
     from endemia.experiments.batches import Workers
+    from endemia.outputs.files.folder import published
     from endemia.outputs.text.summary import sensitivity_summary
 
     scenarios, values, workers = Scenarios(study), a.assignments(set_), Workers(threads, cluster)
@@ -137,7 +140,10 @@ def fit(
     """Fit a study to the data that its `fit` section names."""
     from endemia.api import fitting
     from endemia.api.running import Files
+    from endemia.api.scenarios import Scenarios
+    from endemia.outputs.files.folder import published
     from endemia.outputs.text.fit import fit_text
+    from endemia.outputs.text.receipts import receipts_record
 
     scenarios, values, records = Scenarios(study), a.assignments(set_), {}
     for name, folder in a.each_scenario(scenarios, scenario, out):

@@ -5,16 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from endemia.api import bundled, functions
+from endemia import progress
 from endemia.cli import arguments as a
 from endemia.cli.terminal import emit, emit_json, tell
-from endemia.inputs.tables.table import TableOptions, read_table
-from endemia.outputs.text.receipts import sentences
-from endemia.study.editors import json_schema
 
 
 def examples() -> None:
     """List the bundled examples."""
+    from endemia.api import functions
+
     titles = functions.examples()
     width = max(map(len, titles))
     print("\n".join(f"{name:{width}}  {title}" for name, title in titles.items()))
@@ -27,6 +26,8 @@ def new(
     ] = None,
 ) -> None:
     """Copy an example, with its data, to edit."""
+    from endemia.api import bundled
+
     print(bundled.copy_example(example, folder or Path(example)))
 
 
@@ -43,6 +44,9 @@ def table(
     out: a.OutFile = None,
 ) -> None:
     """Print a table as Endemia reads it, as clean CSV, and its receipt."""
+    from endemia.inputs.tables.table import TableOptions, read_table
+    from endemia.outputs.text.receipts import sentences
+
     a.spare_inputs(out, [file])
     options = TableOptions(
         sheet=sheet,
@@ -54,17 +58,22 @@ def table(
         year=year,
         keep=a.kept(keep),
     )
-    found = read_table(file, options)
+    with progress.task("Reading the table"):
+        found = read_table(file, options)
     emit(found.to_csv(), out)
     tell("\n".join(sentences(found.receipt)))
 
 
 def import_(file: Annotated[Path, Argument(help="An SBML file.")], out: a.OutFile = None) -> None:
     """Print an SBML model as a study."""
+    from endemia.api import functions
+
     a.spare_inputs(out, [file])
     emit(functions.import_sbml(file), out)
 
 
 def schema(out: a.OutFile = None) -> None:
     """Print the JSON Schema of a study file, for completion in editors."""
+    from endemia.study.editors import json_schema
+
     emit_json(json_schema(), out)

@@ -4,21 +4,19 @@ from typing import Annotated
 
 from typer import Option
 
-from endemia.api import checking
-from endemia.api.scenarios import Scenarios
-from endemia.api.study import Study
 from endemia.cli import arguments as a
 from endemia.cli.terminal import emit, emit_scenarios, tell
 from endemia.errors import EndemiaError
-from endemia.outputs.files.folder import published
-from endemia.outputs.files.record import scenario_record
-from endemia.outputs.text.receipts import receipts_record
 
 
 def check(
     study: a.StudyName, scenario: a.Scenario = None, set_: a.Set = None, json: a.Json = False
 ) -> None:
     """Validate a study, and print its equations, its size and how its tables were read."""
+    from endemia.api import checking
+    from endemia.api.scenarios import Scenarios
+    from endemia.outputs.files.record import scenario_record
+
     scenarios, values = Scenarios(study), a.assignments(set_)
     valid = {
         name: checking.check(scenarios.system(name, values)) for name in scenarios.chosen(scenario)
@@ -53,12 +51,13 @@ def run(
     cluster: a.Cluster = None,
 ) -> None:
     """Run a study's scenarios, and write the results and a report."""
-    scenarios = Scenarios(study)
-
     from endemia.api import running
+    from endemia.api.scenarios import Scenarios
     from endemia.experiments.batches import Workers
+    from endemia.outputs.files.folder import published
     from endemia.outputs.text.summary import run_summary
 
+    scenarios = Scenarios(study)
     folder = a.folder_for(scenarios, out)
     how = running.Method(method, runs, seed, rtol, Workers(threads, cluster))
     files = running.Files(folder, report, lang, figures, paraview)
@@ -85,8 +84,11 @@ def analyze(
     out: a.OutFile = None,
 ) -> None:
     """Derive R0, equilibria, stability, elasticities and more."""
+    from endemia.api.scenarios import Scenarios
+    from endemia.api.study import Study
     from endemia.outputs.text.analysis import analysis_text
     from endemia.outputs.text.latex import analysis_latex
+    from endemia.outputs.text.receipts import receipts_record
 
     if json and latex:
         raise EndemiaError("option", "choose one of --json and --latex")
@@ -117,6 +119,9 @@ def export(
     study: a.StudyName, scenario: a.Scenario = None, set_: a.Set = None, out: a.OutFile = None
 ) -> None:
     """Print a study as SBML."""
+    from endemia.api.scenarios import Scenarios
+    from endemia.api.study import Study
+
     if len(scenario or ()) > 1:
         raise EndemiaError("option", "an SBML file holds one scenario", None, "Name just one.")
     name = scenario[0] if scenario else "base"

@@ -1,15 +1,23 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
 import json
+import shutil
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import chain, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from endemia.errors import EndemiaWarning
-from endemia.outputs.files.folder import write_file
 from endemia.progress import Report, Watcher
+
+# Seconds before each plain line that shows a pipe or a log that we are alive. The last repeats.
+PAUSES = (5.0, 10.0, 15.0, 30.0)
+_REDRAW = 0.25  # seconds
+_BAR = 20  # characters
 
 
 def tell(text: str) -> None:
@@ -19,6 +27,8 @@ def tell(text: str) -> None:
 def emit(document: str, out: Path | None = None) -> None:
     """A file's contents, in UTF-8 whatever the console's encoding."""
     if out:
+        from endemia.outputs.files.folder import write_file
+
         write_file(out, document)
     elif sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
         sys.stdout.write(document)
@@ -36,41 +46,75 @@ def emit_scenarios(records: Mapping[str, Any], out: Path | None = None) -> None:
     emit_json(records if len(records) > 1 else next(iter(records.values())), out)
 
 
-def show_warning() -> Callable[..., None]:
-    """A `warnings.showwarning` that gives each of ours once, without Python's file and line."""
-    shown: set[str] = set()
-
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        code = f": {message.code}" if isinstance(message, EndemiaWarning) else ""
-        if (text := f"{message}\n(warning{code})") not in shown:
-            shown.add(text)
-            tell(text)
-
-    return show
-
-
 class Terminal(Watcher):
+    """Shows the outermost task: on a screen as one line that is redrawn, else as plain lines."""
+
     def __init__(self) -> None:
-        self._busy, self._last = False, ""
+        self._label, self._share, self._drawn = "", 0.0, 0
+        self._last_note, self._warned = "", set[str]()
+        self._began, self._screen = time.monotonic(), sys.stderr.isatty()
+        self._lock, self._ended = threading.RLock(), threading.Event()
+        self._ticker = threading.Thread(target=self._tick, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._ticker.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._ended.set()
+        self._ticker.join()
 
     @contextmanager
     def task(self, label: str) -> Iterator[Report]:
-        if self._busy or not sys.stderr.isatty():
+        if self._label:
             yield lambda share: None
             return
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-        columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-        self._busy = True
+        self._label = label
         try:
-            with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-                own = bar.add_task(label, total=None)
-                yield lambda share: bar.update(own, completed=min(share, 0.999), total=1)
+            yield lambda share: setattr(self, "_share", share)
         finally:
-            self._busy = False
+            with self._lock:
+                self._label, self._share = "", 0.0
+                self._draw("")
 
     def note(self, text: str) -> None:
-        if text != self._last:
+        if text != self._last_note:
+            self._tell(text)
+        self._last_note = text
+
+    def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
+        """A `warnings.showwarning` that gives each once, without Python's file and line."""
+        code = f": {message.code}" if isinstance(message, EndemiaWarning) else ""
+        if (text := f"{message}\n(warning{code})") not in self._warned:
+            self._warned.add(text)
+            self._tell(text)
+
+    def _tell(self, text: str) -> None:
+        with self._lock:
+            self._draw("")
             tell(text)
-        self._last = text
+
+    def _tick(self) -> None:
+        for pause in repeat(_REDRAW) if self._screen else chain(PAUSES, repeat(PAUSES[-1])):
+            if self._ended.wait(pause):
+                return
+            with self._lock, suppress(OSError):  # the reader of a pipe may have left
+                if not self._screen:
+                    tell(self._status())
+                elif self._label:  # between tasks, results are being printed
+                    self._draw(self._status())
+
+    def _status(self) -> str:
+        minutes, seconds = divmod(int(time.monotonic() - self._began), 60)
+        line = f"[{minutes}:{seconds:02}] {self._label or 'Working'}"
+        if not (share := min(self._share, 0.99)) > 0:
+            return f"{line}..."
+        bar = f" [{'#' * int(share * _BAR):{_BAR}}]" if self._screen else ""
+        return f"{line}:{bar} {share:.0%}"
+
+    def _draw(self, line: str) -> None:
+        """Without escape codes, which older Windows consoles would print."""
+        if line or self._drawn:
+            line = line[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{line:{self._drawn}}\r", end="", file=sys.stderr, flush=True)
+            self._drawn = len(line)

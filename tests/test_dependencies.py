@@ -30,6 +30,7 @@ def imported():
 
 def test_the_imports_and_the_dependencies_agree():
     modules = set(imported()) - {"endemia", *sys.stdlib_module_names}
+    modules.add("h5netcdf")  # with which xarray opens the results
     providers = packages_distributions()
     used = {canonical(name) for module in modules for name in providers.get(module, [module])}
     assert used == set(map(canonical, REQUIREMENTS))

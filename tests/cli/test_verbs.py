@@ -89,7 +89,7 @@ def test_a_map_gives_probes_ugrid_and_paraview(tmp_path, frames):
         stored.U[0, -1].item(), 1e-3
     )
     frame = meshio.read(f"o/paraview/base-{frames - 1:04}.vtu")
-    assert (frame.point_data["U"] == field[-1]).all()
+    assert frame.point_data["U"] == pytest.approx(field[-1].values, 6e-8, 0)
 
 
 @pytest.mark.parametrize("name", ["sir", "dengue-new-serotype", "malaria-sofala"])

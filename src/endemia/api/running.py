@@ -121,12 +121,14 @@ def _solve(system: System, method: Method, name_it: bool) -> Solution:
 
 
 def _write(result: Run, folder: Path, files: Files) -> None:
+    from endemia.outputs.files.netcdf import write_netcdf
+
     solutions = result.solutions
     with progress.task("Writing the results"):
         tables.write_results(result, folder / "results.csv")
         if any(solution.fields and solution.fields.probes for solution in solutions.values()):
             tables.write_probes(result, folder / "probes.csv")
-        run_arrays(result).write_netcdf(folder / "results.nc")
+        write_netcdf(run_arrays(result), folder / "results.nc")
         scenarios = {
             name: scenario_record(solution.system.model) | {"statistics": dict(solution.statistics)}
             for name, solution in solutions.items()

@@ -19,6 +19,7 @@ from endemia.inputs.receipts import collect_receipts
 from endemia.outputs.files.arrays import Arrays
 from endemia.outputs.files.dataset import sensitivity_arrays, sweep_arrays
 from endemia.outputs.files.folder import publishing
+from endemia.outputs.files.netcdf import write_netcdf
 from endemia.outputs.files.record import scenario_record, write_record
 from endemia.outputs.files.tables import write_arrays
 from endemia.study.model import Model
@@ -127,7 +128,7 @@ class Experiment:
         facts = {"seed": self.seed, "rtol": self.rtol, **facts, "scenarios": scenarios}
         with publishing(Path(self.out), verb) as draft:
             write_arrays(arrays, draft / f"{verb}.csv")
-            arrays.write_netcdf(draft / f"{verb}.nc")
+            write_netcdf(arrays, draft / f"{verb}.nc")
             write_record(draft / f"{verb}.json", facts, warnings)
             if chart_language:
                 from endemia.outputs.figures.plotting import plot

@@ -102,7 +102,7 @@ def test_time_stays_a_number_in_the_results(timed):
 def test_the_file_for_qgis_follows_the_cf_convention(timed):
     returned, folder, start, hours = timed
     with h5netcdf.File(folder / "qgis" / "base.nc") as file:
-        assert np.array_equal(file["λ_map_base"][...], returned["λ_map_base"].astype("float32"))
+        assert file["λ_map_base"][...] == pytest.approx(returned["λ_map_base"].values, 6e-8, 0)
         assert start or file["time"][...].tolist() == hours
     if start:
         with xarray.open_dataset(folder / "qgis" / "base.nc") as stored:
@@ -134,5 +134,5 @@ def test_qgis_itself_reads_the_times(timed):
     arguments = [os.environ["QGIS_PYTHON"], "-c", QGIS, folder / "qgis" / "base.nc"]
     env = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
     seen = json.loads(subprocess.run(arguments, env=env, stdout=subprocess.PIPE).stdout)
-    values = returned["λ_map_base"].values[:, 0].astype("float32").tolist()
+    values = pytest.approx(returned["λ_map_base"].values[:, 0].tolist(), 6e-8, 0)
     assert seen == {"start": start, "hours": hours, "values": values}

@@ -7,6 +7,7 @@ __all__ = [
     "fitted_study",
     "folder",
     "names",
+    "netcdf",
     "paraview",
     "record",
     "tables",

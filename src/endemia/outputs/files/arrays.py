@@ -1,9 +1,7 @@
 """Labelled arrays, which become an xarray Dataset or a NetCDF file."""
 
-import io
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +11,8 @@ from endemia.version import VERSION
 if TYPE_CHECKING:
     import xarray
 
+    from endemia.outputs.files.packing import Packed
+
 AXES = ("scenario", "run", "time", "date", "place", "group")
 
 
@@ -21,6 +21,7 @@ class Variable:
     dimensions: tuple[str, ...]
     values: Any
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    packed: "Packed | None" = None  # what a file holds in place of the values
 
 
 def free_name(name: str, taken: Iterable[str]) -> str:
@@ -40,7 +41,6 @@ class Arrays:
     frames: dict[str, Any] = field(default_factory=dict)
     # Further NetCDF files, by their paths from the folder of this one.
     companions: dict[str, "Arrays"] = field(default_factory=dict)
-    for_display: bool = False  # then its file has seven digits, and half the size
 
     def __post_init__(self) -> None:
         self.attributes["source"] = f"Endemia {VERSION}"
@@ -63,58 +63,3 @@ class Arrays:
             for part in (self.variables, self.coordinates)
         )
         return xarray.Dataset(variables, coordinates, self.attributes)
-
-    def write_netcdf(self, path: Path) -> None:
-        import h5netcdf
-
-        # In memory first: after a write that fails, as on a full disk, HDF5 may crash the process.
-        with h5netcdf.File(stream := io.BytesIO(), "w") as file:
-            beside = [name for name, v in self.coordinates.items() if v.dimensions != (name,)]
-            _annotate(file, self.attributes | {"coordinates": " ".join(beside)})
-            for name, variable in (self.coordinates | self.variables).items():
-                if name not in self.frames:
-                    self._write(file, name, variable)
-        path.write_bytes(stream.getbuffer())
-        stream.close()
-        for name, companion in self.companions.items():
-            (path.parent / name).parent.mkdir(exist_ok=True)
-            companion.write_netcdf(path.parent / name)
-
-    def _write(self, file: Any, name: str, variable: Variable) -> None:
-        import h5py
-
-        values, attributes = np.asarray(variable.values), dict(variable.attributes)
-        rows = self.frames.get(variable.dimensions[0]) if variable.dimensions else None
-        dimensions = ("time", *variable.dimensions[1:]) if rows is not None else variable.dimensions
-        for dimension, size in zip(dimensions, values.shape, strict=True):
-            if dimension not in file.dimensions:
-                file.dimensions[dimension] = size
-        if self.for_display and values.dtype.kind == "f" and values.ndim > 1:
-            values = values.astype(np.float32)
-        if values.dtype.kind == "M":
-            values = values.astype("datetime64[D]").astype(np.int32)
-            attributes |= {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
-        if values.dtype.kind in "UO":
-            made = file.create_variable(name, dimensions, h5py.string_dtype())
-            made[...] = values.astype(object)
-        elif rows is None:
-            made = file.create_variable(name, dimensions, data=np.asarray(values, order="C"))
-        else:  # QGIS knows one time axis; the times left out take no room
-            chunks = (1, *values.shape[1:])
-            made = file.create_variable(name, dimensions, float, fillvalue=np.nan, chunks=chunks)
-            for row, frame in zip(rows, values, strict=True):
-                made[int(row)] = frame
-        _annotate(made, attributes)
-
-
-def _annotate(target: Any, attributes: Mapping[str, Any]) -> None:
-    import h5py
-
-    for key, value in attributes.items():
-        if not isinstance(value, str):
-            target.attrs[key] = value
-        elif value:
-            # Classic character attributes, the only kind that QGIS reads.
-            text = value.encode("utf-8", "replace")
-            kind = h5py.string_dtype("ascii" if value.isascii() else "utf-8", len(text))
-            target.attrs[key] = np.array(text, kind)

@@ -3,18 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from endemia.engine.solution import Solution
-from endemia.experiments.sensitivity import Sensitivity
-from endemia.experiments.sweep import Sweep
 from endemia.expressions.graph import Array
 from endemia.outputs.files.arrays import Arrays, Variable
 from endemia.outputs.files.ugrid import add_fields
 from endemia.outputs.run import Run, group_names, place_names
 from endemia.study.model import Model
+
+if TYPE_CHECKING:
+    from endemia.experiments.sensitivity import Sensitivity
+    from endemia.experiments.sweep import Sweep
 
 WHOLE = "all"  # the place or group of a scenario that has none, beside one that has
 
@@ -133,7 +135,7 @@ def _add_outbreaks(arrays: Arrays, grid: _Grid, places: Sequence[list[str] | Non
     arrays.add("extinct", ("scenario", "run"), extinct, long_name="nobody is infected at the end")
 
 
-def sweep_arrays(sweep: Sweep, title: str) -> Arrays:
+def sweep_arrays(sweep: "Sweep", title: str) -> Arrays:
     arrays = Arrays({"title": title, "kind": "sweep"})
     count = len(next(iter(sweep.sets.values())))
     arrays.axis("member", np.arange(1, count + 1))
@@ -163,7 +165,7 @@ def sweep_arrays(sweep: Sweep, title: str) -> Arrays:
     return arrays
 
 
-def sensitivity_arrays(found: Sensitivity, title: str) -> Arrays:
+def sensitivity_arrays(found: "Sensitivity", title: str) -> Arrays:
     arrays = Arrays({"title": title, "kind": "sensitivity", "runs": found.runs})
     arrays.axis("outcome", list(found.outcomes))
     arrays.axis("parameter", list(found.ranges))

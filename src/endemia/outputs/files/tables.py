@@ -1,7 +1,8 @@
 """Results as long tables, at full precision."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from endemia.engine.solution import Solution
 from endemia.inputs.text import spreadsheet_text
 from endemia.outputs.files.arrays import AXES, Arrays, free_name
+from endemia.outputs.files.spelling import simplest, spelt_rows
 from endemia.outputs.run import Run, group_names, place_names
 
 _ROWS_AT_ONCE = 50_000
@@ -29,18 +31,23 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if any(c in text for c in ',;"\r\n') else text
 
 
-def _cells(values: Any) -> list[str]:
+def _typed(values: Any) -> Any:
+    """Numbers in their simplest type, and anything else as the bytes of its cells."""
     values = np.asarray(values)
     if values.dtype.kind == "M":
-        return list(map(str, values.astype("datetime64[D]")))
+        values = values.astype("datetime64[D]").astype(str)
     if values.dtype.kind in "UO":
-        return [_quoted(str(value)) for value in values]
-    with np.errstate(invalid="ignore"):
-        whole = np.all((values == np.rint(values)) & (np.abs(values) < 1e15))
-    cells = list(map(repr, (values.astype(np.int64) if whole else values).tolist()))
-    for k in np.flatnonzero(np.isnan(values)):
-        cells[k] = ""
-    return cells
+        return np.array([_quoted(str(value)).encode() for value in values], object)
+    return simplest(values)
+
+
+def _cells(columns: Iterable[Any]) -> Iterator[list[bytes]]:
+    """Neighbouring columns of numbers of one type come as one, with their commas."""
+    for kind, alike in groupby(columns, lambda column: column.dtype.kind):
+        if kind == "O":
+            yield from (column.tolist() for column in alike)
+        else:
+            yield spelt_rows(np.column_stack(list(alike)))
 
 
 def write_table(path: Path, parts: Sequence[Part], order: Iterable[str] = ()) -> None:
@@ -48,22 +55,25 @@ def write_table(path: Path, parts: Sequence[Part], order: Iterable[str] = ()) ->
     header = [*(name for name in order if name in labels)]
     header += [name for name in labels if name not in header]
     header += dict.fromkeys(name for part in parts for name in part.columns)
-    # With the byte-order mark, Excel shows Zambézia as it is spelt.
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        file.write(",".join(map(_quoted, header)) + "\n")
+    with path.open("wb") as file:
+        # With the byte-order mark, Excel shows Zambézia as it is spelt.
+        file.write((",".join(map(_quoted, header)) + "\n").encode("utf-8-sig"))
         for part in parts:
             shape = [len(next(iter(axis.values()))) for axis in part.axes]
             spelt = [
-                {n: np.array(_cells(v), object) for n, v in axis.items()} for axis in part.axes
+                {n: np.array(next(_cells([_typed(v)])), object) for n, v in axis.items()}
+                for axis in part.axes
             ]
             for first in range(0, prod(shape), _ROWS_AT_ONCE):
                 rows = np.arange(first, min(first + _ROWS_AT_ONCE, prod(shape)))
                 index = np.unravel_index(rows, shape)
-                cells = {name: _cells(values[index]) for name, values in part.columns.items()}
+                columns = {name: _typed(values[index]) for name, values in part.columns.items()}
                 for axis, positions in zip(spelt, index, strict=True):
-                    cells |= {name: texts[positions].tolist() for name, texts in axis.items()}
-                columns = [cells.get(name, [""] * len(rows)) for name in header]
-                file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+                    columns |= {name: texts[positions] for name, texts in axis.items()}
+                blank = np.full(len(rows), b"", object)
+                cells = _cells(columns.get(name, blank) for name in header)
+                file.write(b"\n".join(map(b",".join, zip(*cells, strict=True))))
+                file.write(b"\n")
 
 
 def _part(

@@ -1,14 +1,15 @@
 """A map's mesh and fields, under the UGRID convention."""
 
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
 from endemia.outputs.files.arrays import Arrays, Variable
 from endemia.outputs.files.names import file_stem
+from endemia.outputs.files.packing import Packed
 from endemia.outputs.run import Run, group_names
 from endemia.study.clock import Clock
 
@@ -42,11 +43,16 @@ def add_fields(arrays: Arrays, run: Run) -> None:
             time = next(same, None) or arrays.free("frame")
             arrays.axis(time, fields.frames)
             arrays.frames[time] = rows
-        _add_values(arrays, solution, time, *meshes[id(mesh)])
+        packed = {
+            (name, group): Packed(values[:, :, k], consecutive=time == "time")
+            for name, values in fields.values.items()
+            for k, group in enumerate(group_names(solution) or [""])
+        }
+        _add_values(arrays, scenario, packed, time, *meshes[id(mesh)])
 
-        layer = Arrays({"title": run.title}, for_display=True)
+        layer = Arrays({"title": run.title})
         layer.coordinates["time"] = _real_time(solution.system.model.clock, fields.frames)
-        _add_values(layer, solution, "time", *_add_mesh(layer, mesh))
+        _add_values(layer, scenario, packed, "time", *_add_mesh(layer, mesh))
         stems.append(file_stem(scenario, stems))
         arrays.companions[f"qgis/{stems[-1]}.nc"] = layer
 
@@ -66,23 +72,26 @@ def _real_time(clock: Clock, times: Array) -> Variable:
     return Variable(("time",), days + within, described)
 
 
-def _add_values(arrays: Arrays, solution: Solution, time: str, topology: str, node: str) -> None:
+def _add_values(
+    arrays: Arrays,
+    scenario: str,
+    fields: Mapping[tuple[str, str], Packed],
+    time: str,
+    topology: str,
+    node: str,
+) -> None:
     """A variable per name, scenario and group, as QGIS reads only (time, node)."""
-    assert solution.fields is not None
-    scenario = solution.system.model.scenario
-    for name, values in solution.fields.values.items():
-        for k, group in enumerate(group_names(solution) or [""]):
-            arrays.add(
-                re.sub(r"\W+", "_", f"{name}_map_{scenario} {group}".strip()),
-                (time, node),
-                values[:, :, k],
-                long_name=f"{name} ({', '.join(filter(None, [scenario, group]))})",
-                mesh=topology,
-                location="node",
-                quantity=name,
-                scenario=scenario,
-                group=group,
-            )
+    for (name, group), packed in fields.items():
+        described = {
+            "long_name": f"{name} ({', '.join(filter(None, [scenario, group]))})",
+            "mesh": topology,
+            "location": "node",
+            "quantity": name,
+            "scenario": scenario,
+            "group": group,
+        }
+        label = arrays.free(re.sub(r"\W+", "_", f"{name}_map_{scenario} {group}".strip()))
+        arrays.variables[label] = Variable((time, node), packed.values, described, packed)
 
 
 def _add_mesh(arrays: Arrays, mesh: "Mesh") -> tuple[str, str]:

@@ -51,6 +51,10 @@ def run(
     cluster: a.Cluster = None,
 ) -> None:
     """Run a study's scenarios, and write the results and a report."""
+    if method == "ode":  # a first run waits longest for the solver, so begin that before all else
+        from endemia.engine.ode.integrator import prepare
+
+        prepare()
     from endemia.api import running
     from endemia.api.scenarios import Scenarios
     from endemia.experiments.batches import Workers

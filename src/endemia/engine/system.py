@@ -1,16 +1,21 @@
 """A study as the solvers and the analysis see it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from endemia.errors import Where
 from endemia.expressions.graph import Array, Domain, Graph, Index, Integers, Node, extent
-from endemia.space.layout import Space
-from endemia.space.links import Pattern
-from endemia.study.model import Model
+
+if TYPE_CHECKING:  # the processes that compile solvers need no reader of studies
+    from endemia.space.layout import Space
+    from endemia.space.links import Pattern
+    from endemia.study.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +101,7 @@ class Window:
     switches: Mapping[str, Node]  # for each parameter, an input that is 1 while this holds
     frozen: Mapping[Node, Node]  # inputs, and the values that they take when it opens
     layer: int  # higher ones lie over lower ones
-    late: "Window | None" = None  # itself on top of the rest, for where it opens after a higher one
+    late: Window | None = None  # itself on top of the rest, for where it opens after a higher one
     overtaken: Node | None = None  # where a higher one that opened earlier is open
 
 

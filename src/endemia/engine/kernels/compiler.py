@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
-from numba.core import cgutils, imputils, registry
+from numba.core import cgutils, codegen, imputils, registry
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
@@ -38,6 +38,16 @@ def translate(function: Callable[[Any], Any]) -> tuple[str, str]:
     signature = (RecordType(next(iter(get_type_hints(function).values()))),)
     compiled: Any = numba.njit(signature, **_OPTIONS)(function)
     return compiled.inspect_llvm(signature), compiled.overloads[signature].fndesc.llvm_func_name
+
+
+def translate_only() -> None:
+    """Stop Numba from making machine code of its own. For a process that will never call any."""
+    library: Any = codegen.JITCodeLibrary
+    library._finalize_specific = lambda self: None
+    library.get_pointer_to_function = lambda self, name: self._ensure_finalized() or 0
+    maker: Any = codegen.JITCPUCodegen
+    maker.set_env = lambda self, name, env: None
+    registry.cpu_target.target_context.refresh()
 
 
 class RecordType(types.Type):

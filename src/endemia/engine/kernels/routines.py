@@ -1,10 +1,8 @@
 """The solvers are Python functions that Numba compiles once, to machine code in the cache.
 
-A later run loads that code and never imports Numba. Compiling is done in other processes, so that
-the parts of a solver use every core, and so that the caller can get on with its own work.
+A later run loads that code and never imports Numba. `workshop.py` does the compiling.
 """
 
-import atexit
 import ctypes
 import threading
 from collections.abc import Callable
@@ -58,7 +56,7 @@ class EntryPoint:
         self.function, self.identity = function, f"{function.__module__}:{function.__qualname__}"
         self._lock = threading.RLock()
         self._code: bytes | None = None
-        self._process: Any = None
+        self._order: Any = None
         self._address = 0
         ENTRY_POINTS[self.identity] = self
 
@@ -70,17 +68,13 @@ class EntryPoint:
     def prepare(self) -> None:
         """Begin to compile, unless that is done or under way."""
         with self._lock:
-            if self._code or self._process:
+            if self._code or self._order:
                 return
             self._code = disk.fetch(self.name)
             if self._code is None:
-                from endemia.processes import start_module
+                from endemia.engine.kernels.workshop import order
 
-                progress.note("Compiling the solver for this computer; it is kept for later runs.")
-                # Numba would optimise each routine, and then again inside each of its callers.
-                self._process = start_module("endemia.engine.kernels", self.identity, NUMBA_OPT="0")
-                if self._process:
-                    atexit.register(self._process.kill)
+                self._order = order(self.identity)
 
     @property
     def address(self) -> int:
@@ -97,11 +91,10 @@ class EntryPoint:
         return translate(self.function)
 
     def _compiled(self) -> bytes:
-        code = self._process and self._process.communicate()[0]
-        if not code or self._process.returncode:
-            code = machine.assemble(*self.translated(), self.name)
+        progress.note("Compiling the solver for this computer; it is kept for later runs.")
+        code = self._order.result() or machine.assemble(*self.translated(), self.name)
         disk.keep(self.name, code)
-        return cast(bytes, code)
+        return code
 
     def __call__(self, record: Record) -> int:
         room = (ctypes.c_int64 * 2)()

@@ -38,9 +38,7 @@ Words = Annotated[list[Word], one_or_many(str | float)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
     _entries: Entries = PrivateAttr()
 
     @model_validator(mode="wrap")

@@ -5,7 +5,8 @@ import io
 import pytest
 
 from endemia.errors import EndemiaError
-from endemia.inputs.tables.table import TableOptions, read_table
+from endemia.inputs.options import TableOptions
+from endemia.inputs.tables.reader import read_table
 from endemia.outputs.text.receipts import sentences
 
 

@@ -2,7 +2,7 @@ import pytest
 from inputs.table_files import refusal
 
 from endemia.errors import EndemiaWarning, Where
-from endemia.inputs.text import read_text, spreadsheet_text
+from endemia.inputs.text import decode, read_text, spreadsheet_text
 from endemia.limits import Limit
 
 TEXT = "name;população\nZambézia – Búzi;1\n"
@@ -21,7 +21,7 @@ def test_a_dos_code_page_is_noticed_and_can_be_named(tmp_path):
     (tmp_path / "a").write_bytes("Zambézia".encode("cp850"))
     with pytest.warns(EndemiaWarning, match="cp850"):
         read_text(tmp_path / "a")
-    assert read_text(tmp_path / "a", encoding="cp850") == "Zambézia"
+    assert decode((tmp_path / "a").read_bytes(), "a", "cp850") == "Zambézia"
 
 
 def test_mixed_encodings_are_refused_at_their_line(tmp_path):
@@ -41,7 +41,7 @@ def test_folders_binary_files_big_files_and_unknown_encodings(tmp_path):
     assert refusal(read_text, tmp_path).code == "file"
     assert refusal(read_text, tmp_path / "a").code == "file"
     assert refusal(read_text, tmp_path / "a", limit=Limit(3, "bytes")).code == "limit"
-    assert refusal(read_text, tmp_path / "a", encoding="base64").code == "option"
+    assert refusal(decode, b"text", "a", encoding="base64").code == "option"
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1"])

@@ -44,7 +44,8 @@ def table(
     out: a.OutFile = None,
 ) -> None:
     """Print a table as Endemia reads it, as clean CSV, and its receipt."""
-    from endemia.inputs.tables.table import TableOptions, read_table
+    from endemia.inputs.options import TableOptions
+    from endemia.inputs.tables.reader import read_table
     from endemia.outputs.text.receipts import sentences
 
     a.spare_inputs(out, [file])

@@ -12,8 +12,9 @@ from endemia import limits
 from endemia.errors import EndemiaError, suggest
 from endemia.expressions.graph import Array
 from endemia.inputs.names import identifier
+from endemia.inputs.options import TableOptions
 from endemia.inputs.receipts import first_few
-from endemia.inputs.tables.table import TableOptions, read_table
+from endemia.inputs.tables.reader import read_table
 from endemia.study.clock import number
 from endemia.study.model import Model
 

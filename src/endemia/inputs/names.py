@@ -5,9 +5,11 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 from endemia.errors import EndemiaError, Where, suggest
 
+_Key = TypeVar("_Key")
 _CODED = re.compile(r"(\d{2,})[\s\-–_:.]+([^\W\d_].*)", re.DOTALL)
 _FILLER = re.compile(r"[\s_.,'`\-]+")
 _WHOLE = re.compile(r"(\d+)(?:\.0)?")
@@ -168,11 +170,11 @@ class NameIndex:
 
     @cached_property
     def _exact(self) -> dict[str, list[int]]:
-        return _positions(self.names)
+        return positions_of(self.names)
 
     @cached_property
     def _folded(self) -> dict[str, list[int]]:
-        return _positions([fold(name) for name in self.names])
+        return positions_of(map(fold, self.names))
 
     @cached_property
     def _halves(self) -> dict[tuple[str | None, str | None], list[int]]:
@@ -185,8 +187,9 @@ class NameIndex:
         return index
 
 
-def _positions(keys: Sequence[str]) -> dict[str, list[int]]:
-    index: dict[str, list[int]] = defaultdict(list)
+def positions_of(keys: Iterable[_Key]) -> dict[_Key, list[int]]:
+    """Where each distinct key stands, in the order in which they first appear."""
+    index = defaultdict(list)
     for position, key in enumerate(keys):
         index[key].append(position)
     return index

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from endemia.errors import Collector
 
@@ -36,9 +36,9 @@ class Receipt:
     sums: dict[str, float] = field(default_factory=dict)  # by column, of the values that are used
     header: int | None = None  # its line
 
-    def leave_out(self, lines: Iterable[int], why: str, /, **blanks: str | float) -> None:
+    def leave_out(self, lines: ArrayLike, why: str, /, **blanks: str | float) -> None:
         """`why` completes "3 rows are left out: ..."."""
-        if gone := set(lines):
+        if gone := set(np.ravel(lines).tolist()):
             reason = Remark(why, blanks)
             earlier = next((found for known, found in self.left_out if known == reason), None)
             if earlier is None:
@@ -47,22 +47,23 @@ class Receipt:
                 earlier[:] = sorted(gone.union(earlier))
             self.lines = [line for line in self.lines if line not in gone]
 
-    def remark(self, sentence: str, /, **blanks: str | float | list[int]) -> None:
+    def remark(
+        self, sentence: str, /, lines: ArrayLike | None = None, **blanks: str | float
+    ) -> None:
         """State a guess, or a value that was not taken as it is written.
 
-        A list given as `lines` is added to those of the same remark from other columns.
+        `lines` are added to those of the same remark from other columns.
         """
-        said = {name: value for name, value in blanks.items() if not isinstance(value, list)}
-        if not isinstance(given := blanks.get("lines"), list):
-            if (remark := Remark(sentence, said)) not in self.readings:
+        if lines is None:
+            if (remark := Remark(sentence, blanks)) not in self.readings:
                 self.readings.append(remark)
-        elif lines := set(given):
+        elif given := set(np.ravel(lines).tolist()):
             position = len(self.readings)
             for number, earlier in enumerate(self.readings):
-                if earlier.sentence == sentence and said.items() <= earlier.blanks.items():
-                    position, lines = number, lines.union(earlier.lines)
-            every = tuple(sorted(lines))
-            remark = Remark(sentence, {**said, "lines": spans(every)}, every)
+                if earlier.sentence == sentence and blanks.items() <= earlier.blanks.items():
+                    position, given = number, given.union(earlier.lines)
+            every = tuple(sorted(given))
+            remark = Remark(sentence, {**blanks, "lines": spans(every)}, every)
             self.readings[position : position + 1] = [remark]
 
     def add_up(self, name: str, values: NDArray[np.float64]) -> None:

@@ -47,11 +47,9 @@ def _near_file(path: Path) -> str:
         return f"There is no folder '{path.parent}'. Paths start from the file that names them."
 
 
-def read_text(
-    path: Path, where: Where | None = None, limit: Limit = DATA_BYTES, encoding: str | None = None
-) -> str:
+def read_text(path: Path, where: Where | None = None, limit: Limit = DATA_BYTES) -> str:
     """The text of a file, with every kind of line ending as a newline."""
-    return decode(read_bytes(path, where, limit), str(path), encoding)
+    return decode(read_bytes(path, where, limit), str(path))
 
 
 def decode(

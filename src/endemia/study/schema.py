@@ -14,7 +14,9 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from endemia.errors import EndemiaError, Where, suggest
-from endemia.inputs.tables.table import Table, TableOptions, read_table
+from endemia.inputs.options import TableOptions
+from endemia.inputs.tables.reader import read_table
+from endemia.inputs.tables.table import Table
 from endemia.study.document import Entries, Text
 from endemia.study.fields import (
     ArrowField,

@@ -9,7 +9,8 @@ from endemia.errors import EndemiaWarning
 from endemia.inputs.cases.counts import read_cases
 from endemia.inputs.dates.times import Calendar
 from endemia.inputs.names import NameIndex
-from endemia.inputs.tables.table import TableOptions, read_table
+from endemia.inputs.options import TableOptions
+from endemia.inputs.tables.reader import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 MONTHS = Calendar("month", date(2023, 1, 1))

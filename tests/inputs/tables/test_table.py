@@ -10,7 +10,9 @@ from numpy.testing import assert_array_equal
 
 import endemia
 from endemia.errors import EndemiaWarning, Where
-from endemia.inputs.tables.table import TableOptions, read_table, table_from_rows
+from endemia.inputs.options import TableOptions
+from endemia.inputs.tables.reader import read_table
+from endemia.inputs.tables.table import table_from_rows
 
 pytestmark = pytest.mark.filterwarnings("error")
 CLEAN = "name,size,rate\nBúzi,1413,0.5\nFonte Boa,20,1.25\n"

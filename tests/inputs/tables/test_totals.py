@@ -7,7 +7,8 @@ from numpy.testing import assert_array_equal
 from support import OUTSIDE
 
 from endemia.errors import EndemiaWarning
-from endemia.inputs.tables.table import TableOptions, read_table
+from endemia.inputs.options import TableOptions
+from endemia.inputs.tables.reader import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

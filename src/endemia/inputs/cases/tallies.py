@@ -11,7 +11,7 @@ from endemia.errors import EndemiaError, warn
 from endemia.inputs.dates.calendars import Calendar, add_months, ends_month
 from endemia.inputs.dates.spacing import COVERS, check_overlaps, spread
 from endemia.inputs.dates.times import Times
-from endemia.inputs.tables.numerals import Floats, Integers, Numerals, is_missing
+from endemia.inputs.tables.numerals import Floats, Integers, is_missing
 from endemia.inputs.tables.table import Table
 from endemia.limits import TABLE_CELLS
 
@@ -24,20 +24,13 @@ def complete_rows(table: Table, columns: Sequence[str]) -> tuple[Table, Integers
         if (gone := np.flatnonzero(blank)).size:
             message = f"left out {gone.size} of {len(table)} cases, which have no '{column}'"
             warn("reading", message, table.where(gone[0], column), "To count them, fill it in.")
-            table.leave_out(gone.tolist(), "they have no {column}", column=column)
+            table.leave_out(gone, "they have no {column}", column=column)
         complete &= ~blank
     rows = np.flatnonzero(complete)
     if not rows.size:
         message = f"no row has {' and '.join(columns)}"
         raise EndemiaError("table", message, table.where(None), "Fill them in.")
-    kept = rows.tolist()
-    cells = {name: Numerals([n.cells[row] for row in kept]) for name, n in table.cells.items()}
-    return replace(
-        table,
-        cells=cells,
-        lines=table.lines[rows],
-        locate=lambda row, column: table.locate(None if row is None else kept[row], column),
-    ), rows
+    return table.take(rows), rows
 
 
 def tally_periods(

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from operator import itemgetter
+
+import numpy as np
 
 from endemia.errors import EndemiaError, Where
 from endemia.inputs.names import plain
-from endemia.inputs.options import how_to_set
+from endemia.inputs.options import TableOptions, how_to_set
 from endemia.inputs.receipts import Receipt
 from endemia.inputs.tables.delimited import Grid
 from endemia.inputs.tables.headers import find_header, is_bare_matrix
+from endemia.inputs.tables.numerals import Numerals
 from endemia.inputs.tables.row_kinds import (
     filled_cells,
     has_words,
@@ -19,24 +21,13 @@ from endemia.inputs.tables.row_kinds import (
     is_value,
     value_columns,
 )
+from endemia.inputs.tables.table import Table
 from endemia.limits import TABLE_CELLS
 
 _TOTAL = re.compile(r"total\b")
 
 
-@dataclass(frozen=True)
-class Body:
-    """A table by columns. `rows`, `header` and `positions` index the grid."""
-
-    names: list[str]
-    columns: list[Sequence[str]]
-    rows: Sequence[int]
-    positions: list[int]
-    header: int
-    titles: list[str]
-
-
-def find_body(grid: Grid, receipt: Receipt) -> Body:
+def find_table(grid: Grid, options: TableOptions, receipt: Receipt) -> Table:
     header = find_header(grid)
     bare = is_bare_matrix(grid, header)
     width = len(grid.rows[header])
@@ -50,13 +41,21 @@ def find_body(grid: Grid, receipt: Receipt) -> Body:
     TABLE_CELLS.check(len(rows) * width, Where(grid.file))
     every = map(grid.rows.__getitem__, rows)
     cells = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in every]
-    names, columns, positions = [], [], []
+    columns: dict[str, Numerals] = {}
+    positions: dict[str | None, int] = {}
+    repeated: set[str] = set()  # the columns whose heading is not theirs alone
     for position, heading in enumerate([""] * width if bare else grid.rows[header]):
         column = _tidy(list(map(itemgetter(position), cells)))
         if heading.strip() or any(column):
-            names.append(" ".join(_tidy([heading])[0].split()))
-            columns.append(column)
-            positions.append(position)
+            number = len(columns) + 1
+            name = " ".join(_bare(heading).split()) or f"column {number}"
+            while name in columns:
+                repeated |= {name, f"{name} (#{number})"}
+                name = f"{name} (#{number})"
+            columns[name], positions[name] = Numerals(column), position
+
+    def locate(row: int | None, column: str | None) -> Where:
+        return grid.where(header if row is None else rows[row], positions.get(column))
 
     def lines(indexes: Iterable[int]) -> list[int]:
         return [grid.lines[index] for index in indexes if filled_cells(grid.rows[index])]
@@ -68,8 +67,12 @@ def find_body(grid: Grid, receipt: Receipt) -> Body:
     receipt.leave_out(lines(repeats), "repeats of the header")
     receipt.leave_out(lines(notes), "notes among the rows")
     receipt.leave_out(lines(range(end, len(grid.rows))), "notes below the table")
-    titles = [" ".join(row).strip() for row in grid.rows[:header] if filled_cells(row)]
-    return Body(names, list(columns), rows, positions, header, titles)
+    titles = tuple(" ".join(row).strip() for row in grid.rows[:header] if filled_cells(row))
+    used = np.fromiter(map(grid.lines.__getitem__, rows), np.intp, len(rows))
+    names, separator = tuple(columns), grid.separator
+    return Table(
+        names, columns, locate, receipt, used, columns, options, titles, separator, repeated
+    )
 
 
 def _tidy(cells: list[str]) -> list[str]:
@@ -95,7 +98,7 @@ def _find_end(grid: Grid, header: int) -> int:
     while last > header and not _holds_values(rows[last], width, columns):
         last -= 1
     wordy = len(rows) - 1 if last == header else header
-    while wordy > header and (not filled_cells(rows[wordy]) or _is_remark(rows[wordy])):
+    while wordy > header and _is_blank_or_remark(rows[wordy]):
         wordy -= 1
     for index in range(last + 1, len(rows)):
         row = rows[index]
@@ -111,8 +114,8 @@ def _find_end(grid: Grid, header: int) -> int:
     return len(rows)
 
 
-def _is_remark(row: Sequence[str]) -> bool:
-    return is_note(row) or is_prose(row)
+def _is_blank_or_remark(row: Sequence[str]) -> bool:
+    return not filled_cells(row) or is_note(row) or is_prose(row)
 
 
 def _holds_values(row: Sequence[str], width: int, columns: Sequence[int]) -> bool:
@@ -142,9 +145,8 @@ def _data_rows(grid: Grid, header: int, end: int) -> tuple[list[int], list[int],
             if filled[-1] >= width:
                 message = f"this row has {filled[-1] + 1} cells, but the header has {width}"
                 remedy = "Put quotation marks around a cell that holds the separator, as in "
-                remedy += (
-                    f'"1,5". If the separator is wrong: {how_to_set("separator", "semicolon")}'
-                )
+                remedy += '"1,5". If the separator is wrong: '
+                remedy += how_to_set("separator", "semicolon")
                 raise EndemiaError("table", message, grid.where(index, width), remedy)
         rows.append(index)
     return rows, notes, repeats

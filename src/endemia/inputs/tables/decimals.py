@@ -17,18 +17,11 @@ from endemia.inputs.tables.numerals import (
     number_text,
 )
 
-Elsewhere = Callable[[], tuple[str | None, bool]]
 
-
-def decimal_mark(
-    name: str,
-    column: Numerals,
-    option: str | None,
-    of_totals: str | None,
-    elsewhere: Elsewhere,
-    where: Callable[[int], Where],
-) -> str:
-    """The mark that the user, the column or the file gives."""
+def shown_mark(
+    name: str, column: Numerals, option: str | None, where: Callable[[int], Where]
+) -> str | None:
+    """The mark that the column's own cells give; None if they leave it open."""
     for row in column.strangers[:1]:
         cell = column.cells[row]
         remedy = "Write a number, or leave the cell blank if the value is missing."
@@ -48,11 +41,8 @@ def decimal_mark(
             row = column.only(decimal)[0]
             message = f"'{column.cells[row]}' in '{name}' is no number with `decimal: {option}`"
             raise EndemiaError("value", message, where(row), "Mend the cell, or the option.")
-    elif not column.twofold.size:
-        decimal = "point"
-    else:
-        decimal = _settle(name, column, option or of_totals, elsewhere, where)
-    return decimal
+        return decimal
+    return None if column.twofold.size else "point"
 
 
 def note_reading(
@@ -60,41 +50,29 @@ def note_reading(
 ) -> None:
     """Put on the receipt whatever in a column of numbers is not taken as it is written."""
     cells = column.cells
-    receipt.remark(
-        "Footnote marks beside numbers are dropped (lines {lines}).",
-        lines=lines[column.footnoted].tolist(),
-    )
+    noted = lines[column.footnoted]
+    receipt.remark("Footnote marks beside numbers are dropped (lines {lines}).", noted)
     gaps = [row for row in np.flatnonzero(np.isnan(column.under(decimal))).tolist() if cells[row]]
     for sign in dict.fromkeys(cells[row] for row in gaps):
-        receipt.remark(
-            "'{sign}' is read as no value (lines {lines}).",
-            sign=str(sign),
-            lines=lines[[row for row in gaps if cells[row] == sign]].tolist(),
-        )
+        at = lines[[row for row in gaps if cells[row] == sign]]
+        receipt.remark("'{sign}' is read as no value (lines {lines}).", at, sign=str(sign))
     if option == decimal:
         return
     if decimal == "comma" and column.marks and any("," in cell for cell in cells):
         receipt.remark("The comma is read as the decimal mark.")
     for sign in ".,":
-        fraction = (sign == ".") == (decimal == "point")
-        if fraction and column.marks:
-            continue
-        at = lines[[row for row in column.twofold.tolist() if sign in cells[row]]].tolist()
-        if fraction:
-            receipt.remark(
-                "'{sign}' is read as the decimal mark (lines {lines}).", sign=sign, lines=at
-            )
-        else:
-            receipt.remark(
-                "'{sign}' is read as a thousands mark (lines {lines}).", sign=sign, lines=at
-            )
+        at = lines[[row for row in column.twofold.tolist() if sign in cells[row]]]
+        if (sign == ".") != (decimal == "point"):
+            receipt.remark("'{sign}' is read as a thousands mark (lines {lines}).", at, sign=sign)
+        elif not column.marks:
+            receipt.remark("'{sign}' is read as the decimal mark (lines {lines}).", at, sign=sign)
 
 
-def _settle(
+def settle_mark(
     name: str,
     column: Numerals,
     given: str | None,
-    elsewhere: Elsewhere,
+    elsewhere: tuple[str | None, bool],
     where: Callable[[int], Where],
 ) -> str:
     """The mark of a column in which every cell that has one is like 1.413."""
@@ -105,7 +83,7 @@ def _settle(
         return as_fraction
     if given:
         return given
-    suggested, shown = elsewhere()
+    suggested, shown = elsewhere
     if suggested and suggested != as_fraction and shown:
         return suggested
     point, comma = (number_text(float(column.under(mark)[row])) for mark in DECIMALS)

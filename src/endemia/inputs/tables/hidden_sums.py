@@ -24,14 +24,13 @@ class Find:
     digits: float
 
 
-def search(
-    values: Floats, rows: Integers, hints: Floats, groupings: Sequence[Integers]
-) -> list[Find]:
+def search(values: Floats, hints: Floats, groupings: Sequence[Integers]) -> list[Find]:
     """What is certain, level by level, and then the best of what is not.
 
     `hints` is the evidence of each row's looks; a grouping numbers the rows that share a label.
     """
     found: list[Find] = []
+    rows = np.arange(len(values))
     for _ in range(_LEVELS):
         # A table that has one level of totals may well have another.
         numbers = _Numbers.of(values, rows, hints, 1.5 if found else 0)
@@ -39,10 +38,9 @@ def search(
             break
         options = [*numbers.of_all(), *numbers.in_layers(), *numbers.in_blocks()]
         options += [find for groups in groupings for find in numbers.in_groups(groups[rows])]
-        best = max(options, key=lambda find: find.digits, default=None)
-        if best is None:
+        if not options:
             break
-        found.append(best)
+        found.append(best := max(options, key=lambda find: find.digits))
         if best.digits < CERTAIN:
             break
         rows = np.setdiff1d(rows, [row for row, _ in best.sums])

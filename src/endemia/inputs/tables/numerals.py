@@ -3,9 +3,10 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,8 +63,8 @@ def without_footnote(cell: str) -> str:
     return cell
 
 
-def to_number(cell: str, decimal: str) -> float | None:
-    """The value of a cell under one decimal mark, or None if it has none."""
+def to_number(cell: str, decimal: str) -> float:
+    """The value of a cell under one decimal mark, or NaN if it has none."""
     if type(cell) is not Stored:
         cell = without_footnote(cell)
         if not cell.isascii() or "'" in cell:
@@ -72,14 +73,14 @@ def to_number(cell: str, decimal: str) -> float | None:
             cell = cell.replace(grouped[1], "")
         if decimal == "comma":
             if "." in cell:
-                return None
+                return math.nan
             cell = cell.replace(",", ".")
     value = float(cell) if _PLAIN.fullmatch(cell) else math.nan
-    return value if math.isfinite(value) else None
+    return value if math.isfinite(value) else math.nan
 
 
 def is_number(cell: str) -> bool:
-    return any(to_number(cell, decimal) is not None for decimal in DECIMALS)
+    return not all(math.isnan(to_number(cell, decimal)) for decimal in DECIMALS)
 
 
 def number_text(value: float) -> str:
@@ -107,6 +108,17 @@ def names_a_count(column: str) -> bool:
     return any(map(_COUNTS.fullmatch, parts)) and _RATIOS.isdisjoint(parts)
 
 
+def names_a_quantity(column: str) -> bool:
+    """Whether its sum means something, as that of times, coordinates or codes does not."""
+    timed = names_a_time(column) and not names_a_count(column)
+    return not (timed or names_a_coordinate(column) or names_a_code(column))
+
+
+def _under_both(cell: str) -> tuple[float, float]:
+    point = to_number(cell, "point")
+    return point, to_number(cell, "comma") if "." in cell or "," in cell else point
+
+
 @dataclass(frozen=True)
 class Numerals:
     """The cells of one column, read under both decimal marks."""
@@ -124,24 +136,8 @@ class Numerals:
             whole = np.fromiter(map(float, self.cells), float, len(self.cells))
             if np.isfinite(whole).all():
                 return np.array([whole, whole])
-        known: dict[str, int] = {}
-        stored: dict[str, int] = {}
-        pairs: list[tuple[float | None, float | None]] = []
-
-        def learn(cell: str) -> int:
-            point = to_number(cell, "point")
-            marked = "." in cell or "," in cell
-            pairs.append((point, to_number(cell, "comma") if marked else point))
-            (stored if type(cell) is Stored else known)[cell] = len(pairs) - 1
-            return len(pairs) - 1
-
-        positions = [
-            seen[cell]
-            if cell in (seen := stored if type(cell) is Stored else known)
-            else learn(cell)
-            for cell in self.cells
-        ]
-        return np.array(pairs, dtype=float).reshape(-1, 2)[positions].T
+        read = lru_cache(maxsize=None, typed=True)(_under_both)  # Stored is not the same as text
+        return np.fromiter(chain.from_iterable(map(read, self.cells)), float).reshape(-1, 2).T
 
     @cached_property
     def strangers(self) -> list[int]:
@@ -180,9 +176,3 @@ class Numerals:
         """The rows, such as 1.413, that have a different value under each mark."""
         point, comma = self._readings
         return np.flatnonzero((point < comma) | (point > comma))
-
-
-def shared_mark(columns: Iterable[Numerals]) -> str | None:
-    """The decimal mark on which all the numeric columns that reveal one agree."""
-    marks = {mark for column in columns if column.numeric for mark in column.marks}
-    return marks.pop() if len(marks) == 1 else None

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from endemia.errors import EndemiaError, Where, warn
-from endemia.inputs.names import one_spelling
+from endemia.errors import EndemiaError, warn
+from endemia.inputs.names import one_spelling, positions_of
 from endemia.inputs.receipts import first_few
 from endemia.inputs.tables.numerals import Numerals, Stored
 from endemia.inputs.tables.table import Table
@@ -26,35 +26,24 @@ def count_rows(table: Table, keys: Sequence[str], name: str) -> Table:
         spelling = one_spelling(table.text(key))
         table.receipt.matched(spelling.items())
         labels.append([spelling[cell] for cell in table.text(key)])
-    firsts: dict[tuple[str, ...], int] = {}
-    leaders = [firsts.setdefault(key, row) for row, key in enumerate(zip(*labels, strict=True))]
-    blank = np.flatnonzero(np.isin(leaders, [r for key, r in firsts.items() if not all(key)]))
-    if blank.size:
+    alike = positions_of(zip(*labels, strict=True))
+    if blank := sorted(row for key, rows in alike.items() if not all(key) for row in rows):
         table.leave_out(blank, "rows without a name")
-        message = f"{blank.size} row(s) have no {' or no '.join(keys)}, and are not counted"
+        message = f"{len(blank)} row(s) have no {' or no '.join(keys)}, and are not counted"
         warn("reading", message, table.where(blank[0]), "Fill them in, if you can.")
-    rows = [row for key, row in firsts.items() if all(key)]
-    counted = np.delete(np.arange(len(table)), blank).tolist()
+    groups = [rows for key, rows in alike.items() if all(key)]
+    firsts = table.take(np.array([rows[0] for rows in groups], np.intp))
     cells = {
-        column: Numerals([found.cells[row] for row in rows])
+        column: firsts.cells[column]
         for column, found in table.cells.items()
-        if column in keys or all(found.cells[r] == found.cells[leaders[r]] for r in counted)
+        if column in keys or all(len({found.cells[row] for row in rows}) == 1 for rows in groups)
     }
-    counts = np.bincount(leaders)[rows].tolist()
     table.receipt.remark("Each row counts as one in '{name}'.", name=str(name))
     if varying := [f"'{column}'" for column in table.columns if column not in cells]:
         table.receipt.remark(
             "Columns that differ among the rows of one name are not used: {names}.",
             names=first_few(varying),
         )
-
-    def locate(row: int | None, column: str | None) -> Where:
-        return table.locate(row if row is None else rows[row], None if column == name else column)
-
-    return replace(
-        table,
-        columns=(*(column for column in table.columns if column in cells), str(name)),
-        cells={**cells, str(name): Numerals([Stored(count) for count in counts])},
-        locate=locate,
-        lines=table.lines[rows],
-    )
+    cells[str(name)] = Numerals([Stored(len(rows)) for rows in groups])
+    columns = tuple(column for column in (*table.columns, str(name)) if column in cells)
+    return replace(firsts, columns=columns, cells=cells)

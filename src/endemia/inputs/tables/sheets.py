@@ -17,12 +17,7 @@ from endemia.limits import TABLE_CELLS
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
-_COMPOUND = b"\xd0\xcf\x11\xe0"
-
-
-def is_workbook(data: bytes) -> bool:
-    """By content, as many a file called .xls is text."""
-    return data.startswith((ZIP, _COMPOUND))
+WORKBOOKS = ZIP, b"\xd0\xcf\x11\xe0"  # how xlsx and ods files begin, and how xls files do
 
 
 def read_sheet(data: bytes, sheet: str | None, receipt: Receipt) -> Grid:

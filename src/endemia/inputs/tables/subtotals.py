@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from endemia.inputs.names import words
+from endemia.inputs.names import positions_of, words
 from endemia.inputs.tables.numerals import Floats, Integers, names_a_time
 from endemia.inputs.tables.row_kinds import DATE, is_value
 
@@ -87,10 +87,8 @@ def labelled_sums(
         leads = not any(keys[other][row] for other in list(keys)[: list(keys).index(name)])
         label = keys[name][row]
         if row not in known:
-            # Soma is also the name of towns.
-            sums.append(
-                Sum(row, parts, name, leads and is_total(label) and "tota" in label.lower())
-            )
+            certain = leads and is_total(label) and "tota" in label.lower()  # Soma is a town too.
+            sums.append(Sum(row, parts, name, certain))
     return sums
 
 
@@ -126,9 +124,7 @@ class _Alike:
             if name != column and cells[row] and not is_total(cells[row])
         )
         if shared not in self.groups:
-            groups = defaultdict(list)
-            for other in self.ordinary.tolist():
-                groups[tuple(self.keys[name][other] for name in shared)].append(other)
-            self.groups[shared] = {key: np.array(rows) for key, rows in groups.items()}
+            labels = (tuple(self.keys[n][k] for n in shared) for k in self.ordinary.tolist())
+            self.groups[shared] = {key: self.ordinary[k] for key, k in positions_of(labels).items()}
         key = tuple(self.keys[name][row] for name in shared)
         return self.groups[shared].get(key, self.ordinary[:0])

@@ -1,47 +1,30 @@
-"""The one table reader, for places, groups, links, series and case data."""
+"""A table as its users see it: named columns, and the place in the file of each cell."""
 
 import csv
 import gc
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from pathlib import Path
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from endemia.errors import EndemiaError, Where, suggest
 from endemia.inputs.names import fold, identifier, join_names
 from endemia.inputs.options import TableOptions
-from endemia.inputs.receipts import Receipt, collect_receipts
-from endemia.inputs.tables.archives import unpack
-from endemia.inputs.tables.body import find_body
-from endemia.inputs.tables.decimals import decimal_mark, note_reading
-from endemia.inputs.tables.delimited import Grid, split_text
+from endemia.inputs.receipts import Receipt
+from endemia.inputs.tables.decimals import note_reading, settle_mark, shown_mark
 from endemia.inputs.tables.numerals import (
     Floats,
     Integers,
     Numerals,
     Stored,
     is_number,
-    names_a_code,
-    names_a_coordinate,
-    names_a_count,
-    names_a_time,
+    names_a_quantity,
     number_text,
-    shared_mark,
 )
-from endemia.inputs.tables.selection import rows_with
-from endemia.inputs.tables.sheets import is_workbook, read_sheet
-from endemia.inputs.tables.subtotals import LEADER
-from endemia.inputs.tables.totals import remove_totals
-from endemia.inputs.text import decode, read_bytes, spreadsheet_text
-
-__all__ = ["Table", "TableOptions", "read_table", "table_from_rows", "without_garbage_collection"]
-
-_NO_OPTIONS = TableOptions()
+from endemia.inputs.text import spreadsheet_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +41,14 @@ class Table:
     receipt: Receipt = field(repr=False)
     lines: Integers = field(repr=False)
     whole: Mapping[str, Numerals] = field(repr=False)
-    options: TableOptions = _NO_OPTIONS
+    options: TableOptions
     titles: tuple[str, ...] = ()
     separator: str | None = None
-    repeated: frozenset[str] = frozenset()
+    repeated: Set[str] = frozenset()
     decimal_of_totals: str | None = None
 
     def __len__(self) -> int:
-        return len(next(iter(self.cells.values())).cells) if self.cells else 0
+        return len(self.lines)
 
     @property
     def kept_by(self) -> list[str]:
@@ -105,29 +88,37 @@ class Table:
     def numbers(self, column: str) -> Floats:
         """The values, with NaN where one is missing."""
         name = self.column(column)
-        numerals = self._usable(name)
-        mark = decimal_mark(
-            name,
-            numerals,
-            self.options.decimal,
-            self.decimal_of_totals,
-            lambda: self._decimal_elsewhere,
-            lambda row: self.where(row, name),
+        numerals, option = self._usable(name), self.options.decimal
+        where = partial(self.where, column=name)
+        mark = shown_mark(name, numerals, option, where) or settle_mark(
+            name, numerals, option or self.decimal_of_totals, self._decimal_elsewhere, where
         )
-        note_reading(numerals, mark, self.options.decimal, self.lines, self.receipt)
+        note_reading(numerals, mark, option, self.lines, self.receipt)
         return numerals.under(mark).copy()
 
     def use(self, column: str) -> Floats:
         """The values of a column that is used in every row, whose sum goes on the receipt."""
         name = self.column(column)
         values = self.numbers(name)
-        if _is_summed(name):
+        if names_a_quantity(name):
             self.receipt.add_up(name, values)
         return values
 
     def where(self, row: int | None, column: str | None = None) -> Where:
         """Where a row (counted from 0; None for the header) or a cell is written."""
         return self.locate(None if row is None else int(row), column and self.column(column))
+
+    def take(self, rows: Integers) -> "Table":
+        """Only these rows, which are in rising order. The two tables share one receipt."""
+        if len(rows) == len(self):
+            return self
+        kept = rows.tolist()
+        return replace(
+            self,
+            cells={name: Numerals([n.cells[k] for k in kept]) for name, n in self.cells.items()},
+            lines=self.lines[rows],
+            locate=lambda row, column: self.locate(None if row is None else kept[row], column),
+        )
 
     def joined(self, columns: Sequence[str], where: Where | None = None) -> tuple["Table", str]:
         """The table with these columns also joined into one, and the name of that column.
@@ -151,7 +142,7 @@ class Table:
 
     def leave_out(self, rows: Iterable[int], why: str, /, **blanks: str | float) -> None:
         """Put rows, counted from 0, on the receipt as not used."""
-        self.receipt.leave_out(self.lines[np.fromiter(rows, np.intp)].tolist(), why, **blanks)
+        self.receipt.leave_out(self.lines[np.fromiter(rows, np.intp)], why, **blanks)
 
     def to_csv(self) -> str:
         out = io.StringIO()
@@ -179,15 +170,11 @@ class Table:
     @cached_property
     def _decimal_elsewhere(self) -> tuple[str | None, bool]:
         """The mark that the file at large suggests, and whether its numbers show it."""
-        shown = shared_mark(self.cells.values()) or (
-            shared_mark(self.whole.values()) if self.options.keep else None
-        )
-        return shown or ("point" if self.separator == "," else None), shown is not None
-
-
-def _is_summed(column: str) -> bool:
-    timed = names_a_time(column) and not names_a_count(column)
-    return not (timed or names_a_coordinate(column) or names_a_code(column))
+        for columns in (self.cells, self.whole) if self.options.keep else (self.cells,):
+            marks = {mark for column in columns.values() if column.numeric for mark in column.marks}
+            if len(marks) == 1:
+                return marks.pop(), True
+        return "point" if self.separator == "," else None, False
 
 
 @contextmanager
@@ -202,102 +189,10 @@ def without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-@without_garbage_collection()
-def read_table(
-    path: Path,
-    options: TableOptions = _NO_OPTIONS,
-    where: Where | None = None,
-    adds_up: bool = True,
-) -> Table:
-    """Read a CSV, TSV, xlsx, xls or ods file. `where` is the line of the study that named it.
-
-    Without `adds_up`, the rows are no parts of a whole, and one that equals a sum is no total.
-    """
-    receipt = Receipt(str(path), [])
-    grid = _read_grid(Path(path), options, where, receipt)
-    body = find_body(grid, receipt)
-    names, repeated = _distinct(body.names)
-    positions = dict(zip(names, body.positions, strict=True))
-    cells = dict(zip(names, map(Numerals, body.columns), strict=True))
-    lines = np.fromiter(map(grid.lines.__getitem__, body.rows), np.intp, len(body.rows))
-
-    def locate(row: int | None, column: str | None) -> Where:
-        index = body.header if row is None else body.rows[row]
-        return grid.where(index, positions[column] if column else None)
-
-    titles, separator = tuple(body.titles), grid.separator
-    whole = Table(
-        tuple(names), cells, locate, receipt, lines, cells, options, titles, separator, repeated
-    )
-    wanted, unmarked = _wanted(whole, where), adds_up and not options.tally
-    parts = remove_totals(cells, wanted, options.decimal, unmarked, lines, locate, receipt)
-    if not len(parts.rows):
-        message = "no row is left once the totals are taken out"
-        raise EndemiaError("table", message, where or whole.where(None), "Check the file.")
-    table = replace(
-        whole,
-        columns=tuple(name for name in names if name not in parts.total_columns),
-        cells=parts.columns,
-        locate=lambda row, column: locate(row if row is None else parts.rows[row], column),
-        lines=lines[parts.rows],
-        decimal_of_totals=parts.decimal,
-    )
-    receipt.lines = table.lines.tolist()
-    first = table.cells[names[0]].cells
-    receipt.ends = str(first[0]), str(first[-1])
-    collect_receipts.add(receipt)
-    return table
-
-
-def _read_grid(path: Path, options: TableOptions, where: Where | None, receipt: Receipt) -> Grid:
-    sheet = None if options.sheet is None else str(options.sheet)
-    data, sheet = unpack(read_bytes(path, where), sheet, receipt)
-    if is_workbook(data):
-        return read_sheet(data, sheet, receipt)
-    if sheet is not None:
-        message = f"'{path}' holds text, and has no sheet '{sheet}'"
-        raise EndemiaError("option", message, where, "Remove `sheet`.")
-    text = decode(data, receipt.file, options.encoding, receipt)
-    return split_text(text, options.separator, receipt)
-
-
-def _wanted(table: Table, where: Where | None) -> NDArray[np.bool_]:
-    """Which rows `keep` asks for."""
-    wanted, at = np.ones(len(table), bool), where or table.where(None)
-    for name, values in (table.options.keep or {}).items():
-        column = table.column(name, getattr(name, "where", where))
-        values = [values] if isinstance(values, str | int | float) else values
-        cells = [LEADER.sub("", cell) if cell[:1] == "." else cell for cell in table.text(column)]
-        passed = rows_with(values, cells, column, table.receipt, at)
-        refused = np.flatnonzero(wanted & ~passed)
-        table.leave_out(refused, "`keep` asks for other values of '{column}'", column=column)
-        wanted &= passed
-    if not wanted.any():
-        message = "no row has all the values that `keep` asks for"
-        raise EndemiaError("table", message, at, "A row is kept if it matches in every column.")
-    return wanted
-
-
-def _distinct(headings: Sequence[str]) -> tuple[list[str], frozenset[str]]:
-    """A name for every column, and the names of those whose heading is not theirs alone."""
-    names: dict[str, None] = {}
-    repeated: set[str] = set()
-    for number, heading in enumerate(headings, 1):
-        name = heading or f"column {number}"
-        while name in names:
-            repeated |= {name, f"{name} (#{number})"}
-            name = f"{name} (#{number})"
-        names[name] = None
-    return list(names), frozenset(repeated)
-
-
 def table_from_rows(rows: Sequence[Mapping[str, str]], wheres: Sequence[Where]) -> Table:
     """A table written in a study, where a number has a decimal point and no thousands mark."""
     names = tuple(dict.fromkeys(name for row in rows for name in row))
     cells = {name: Numerals([Stored(row.get(name, "").strip()) for row in rows]) for name in names}
-
-    def locate(row: int | None, column: str | None) -> Where:
-        return wheres[row or 0] if wheres else Where("the study")
-
     lines = np.array([where.line or 0 for where in wheres], np.intp)
-    return Table(names, cells, locate, Receipt("", []), lines, cells, TableOptions(decimal="point"))
+    receipt, options = Receipt("", []), TableOptions(decimal="point")
+    return Table(names, cells, lambda row, _: wheres[row or 0], receipt, lines, cells, options)

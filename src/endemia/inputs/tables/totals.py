@@ -1,20 +1,19 @@
 """Taking Total rows and columns out of a table, and learning from them what a dash means."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from endemia.errors import Where, warn
-from endemia.inputs.receipts import Receipt, first_few
+from endemia.errors import warn
+from endemia.inputs.receipts import first_few
 from endemia.inputs.tables import hidden_sums
 from endemia.inputs.tables.listings import Listing
 from endemia.inputs.tables.numerals import (
     DASHES,
     DECIMALS,
-    Floats,
     Integers,
     Numerals,
     Stored,
@@ -31,98 +30,84 @@ from endemia.inputs.tables.subtotals import (
     is_total,
     labelled_sums,
 )
+from endemia.inputs.tables.table import Table
 
 
-@dataclass(frozen=True)
-class Parts:
-    """What is left of a table without its totals; `rows` are the positions that they had."""
-
-    columns: Mapping[str, Numerals]
-    rows: Integers
-    total_columns: Sequence[str] = ()
-    decimal: str | None = None
-
-
-@dataclass
 class _Audit:
-    """The totals of a table under one decimal mark. Doubts are (row, column, message)."""
+    """The totals of a table under one decimal mark. `names` are the columns that may add up."""
 
-    values: Floats
-    names: list[str]
-    wanted: NDArray[np.bool_]
-    confirmed: NDArray[np.bool_]
-    rows: dict[int, str] = field(default_factory=dict)  # with their labels
-    suspects: dict[int, str] = field(default_factory=dict)  # the same, of those that stay
-    columns: list[str] = field(default_factory=list)
-    doubts: list[tuple[int, str, str]] = field(default_factory=list)
-    agreements: int = 0
+    def __init__(self, table: Table, names: list[str], mark: str, wanted: NDArray[np.bool_]):
+        self.table, self.names, self.wanted = table, names, wanted
+        self.values = np.empty((len(table), len(names)))
+        for values, column in zip(self.values.T, (table.cells[n] for n in names), strict=True):
+            values[:] = column.under(min(column.marks) if len(column.marks) == 1 else mark)
+            gaps = np.flatnonzero(np.isnan(values)).tolist()
+            values[[row for row in gaps if column.cells[row] in DASHES]] = 0
+        self.confirmed = np.zeros(self.values.shape, bool)
+        self.rows: dict[int, str] = {}  # with their labels
+        self.suspects: dict[int, str] = {}  # the same, of those that stay
+        self.columns: list[str] = []
+        self.doubts: list[tuple[int, str, str]] = []  # the row, the column and a message
+        self.agreements = 0
 
 
-def remove_totals(
-    columns: Mapping[str, Numerals],
-    wanted: NDArray[np.bool_],
-    decimal: str | None,
-    unmarked: bool,
-    lines: Integers,
-    where: Callable[[int, str], Where],
-    receipt: Receipt,
-) -> Parts:
+def remove_totals(table: Table, wanted: NDArray[np.bool_], unmarked: bool) -> Table:
     """Totals are judged on all rows, but one whose parts are not `wanted` counts nothing twice.
 
     With `unmarked`, those that only their numbers give away are sought too.
     """
-    label = next(iter(columns))
+    columns, label, decimal = table.cells, table.columns[0], table.options.decimal
     mentioned = [name for name in columns if _mentions_totals(columns[name].cells)]
     indented = any(map(LEADER.match, set(columns[label].cells)))
     choices = [np.flatnonzero(wanted)] + [np.arange(len(wanted))] * (not wanted.all())
     listed = unmarked and any(Listing.of(columns, rows) for rows in choices)
     if not (mentioned or indented or listed or any(map(is_total, columns))):
-        rows = np.flatnonzero(wanted)
-        return Parts(columns if wanted.all() else _take(columns, rows), rows)
+        return table.take(np.flatnonzero(wanted))
     names = [name for name in columns if name != label and columns[name].numeric]
     names = [name for name in names if not (names_a_time(name) or names_a_code(name))]
     twofold = decimal is None and any(columns[name].twofold.size for name in names)
     audits = {}
     for mark in DECIMALS if twofold else (decimal or "point",):
         with np.errstate(all="ignore"):
-            audits[mark] = audit = _prepare(columns, names, mark, wanted)
-            _judge_rows(audit, columns, mentioned, indented, listed)
+            audits[mark] = audit = _Audit(table, names, mark, wanted)
+            _judge_rows(audit, mentioned, indented, listed)
             _judge_columns(audit)
     best = max(audits, key=lambda mark: audits[mark].agreements)
     audit = audits[best]
     settled = any(other.agreements < audit.agreements for other in audits.values())
-    rows = np.setdiff1d(np.flatnonzero(wanted), list(audit.rows))
     shown = {mark for name in names for mark in columns[name].marks}
-    if twofold and not settled and len(shown) == 1 and _only_totals_show(columns, audit):
+    if twofold and not settled and len(shown) == 1 and _only_totals_show(audit):
         settled, best = True, shown.pop()
     doubts = {message: (row, name) for row, name, message in audit.doubts[::-1] if wanted[row]}
     for message in list(dict.fromkeys(m for _, _, m in audit.doubts if m in doubts))[:3]:
         remedy = "Check the file; `endemia table` shows the rows that are used."
-        warn("reading", message, where(*doubts[message]), remedy)
-    kept, zeros = _with_zeros(_take(columns, rows), audit, rows)
+        warn("reading", message, table.where(*doubts[message]), remedy)
+    rows = np.setdiff1d(np.flatnonzero(wanted), list(audit.rows))
+    kept = table.take(rows)
+    cells = dict(kept.cells)
     if indented:
-        kept[label] = Numerals([LEADER.sub("", cell) for cell in kept[label].cells])
-        receipt.remark("The dots before names are dropped.")
-    _report(audit, lines, receipt)
-    receipt.remark(
-        "'-' is read as 0, as the totals confirm (lines {lines}).", lines=lines[zeros].tolist()
-    )
-    return Parts(kept, rows, audit.columns, best if settled else None)
+        cells[label] = Numerals([LEADER.sub("", cell) for cell in cells[label].cells])
+        table.receipt.remark("The dots before names are dropped.")
+    _report(audit)
+    cells |= _with_zeros(kept, audit, rows)
+    parts = tuple(name for name in table.columns if name not in audit.columns)
+    return replace(kept, columns=parts, cells=cells, decimal_of_totals=best if settled else None)
 
 
-def _report(audit: _Audit, lines: Integers, receipt: Receipt) -> None:
+def _report(audit: _Audit) -> None:
     def some(labels: Mapping[int, str], rows: list[int]) -> str:
         return first_few([f"'{label}'" for label in dict.fromkeys(labels[row] for row in rows)])
 
+    table, receipt = audit.table, audit.table.receipt
     for name in audit.columns:
         receipt.remark("The column '{name}' adds up others, and is used only by name.", name=name)
     gone = sorted(row for row in audit.rows if audit.wanted[row])
-    receipt.leave_out(lines[gone].tolist(), "totals ({names})", names=some(audit.rows, gone))
+    table.leave_out(gone, "totals ({names})", names=some(audit.rows, gone))
     stay = sorted(row for row in audit.suspects if audit.wanted[row] and row not in audit.rows)
     receipt.remark(
         "Rows that may be totals are used like the others: {names} (lines {lines}).",
+        table.lines[stay],
         names=some(audit.suspects, stay),
-        lines=lines[stay].tolist(),
     )
 
 
@@ -131,32 +116,14 @@ def _mentions_totals(cells: Sequence[str]) -> bool:
     return any(word in text for word in ("tota", "soma", "suma"))
 
 
-def _only_totals_show(columns: Mapping[str, Numerals], audit: _Audit) -> bool:
+def _only_totals_show(audit: _Audit) -> bool:
     """Whether a total such as 1.663.284 shows the mark, which would be lost with its row."""
-    shown = (columns[name].only(mark) for name in audit.names for mark in DECIMALS)
+    shown = (audit.table.cells[name].only(mark) for name in audit.names for mark in DECIMALS)
     return all(audit.rows.keys() >= set(rows.tolist()) for rows in shown)
 
 
-def _prepare(
-    columns: Mapping[str, Numerals], names: list[str], decimal: str, wanted: NDArray[np.bool_]
-) -> _Audit:
-    values = np.empty((len(wanted), len(names)))
-    for position, name in enumerate(names):
-        column = columns[name]
-        values[:, position] = column.under(min(column.marks) if len(column.marks) == 1 else decimal)
-        gaps = np.flatnonzero(np.isnan(values[:, position])).tolist()
-        values[[row for row in gaps if column.cells[row] in DASHES], position] = 0
-    return _Audit(values, names, wanted, np.zeros(values.shape, bool))
-
-
-def _judge_rows(
-    audit: _Audit,
-    columns: Mapping[str, Numerals],
-    mentioned: list[str],
-    indented: bool,
-    listed: bool,
-) -> None:
-    label = next(iter(columns))
+def _judge_rows(audit: _Audit, mentioned: list[str], indented: bool, listed: bool) -> None:
+    columns, label = audit.table.cells, audit.table.columns[0]
     keys = {name: column.cells for name, column in columns.items() if name not in audit.names}
     searched = [name for name in mentioned if name in keys]
     sums = indented_sums(keys[label], label) if indented else []
@@ -164,7 +131,7 @@ def _judge_rows(
     named = labelled_sums(audit.values, keys, searched, known)
     rest = np.delete(np.arange(len(audit.wanted)), [*known, *(found.row for found in named)])
     if listed:
-        _judge_unmarked(audit, columns, rest, [found.row for found in named])
+        _judge_unmarked(audit, rest, [found.row for found in named])
         if audit.rows:
             named = labelled_sums(audit.values, keys, searched, known | audit.rows.keys())
     kinds = defaultdict(list)
@@ -173,7 +140,7 @@ def _judge_rows(
     for (name, _, _), alike in kinds.items():
         _judge_alike(audit, alike, keys[name])
     if listed and (audit.suspects or not audit.wanted.all()):
-        _judge_unmarked(audit, columns, np.setdiff1d(np.flatnonzero(audit.wanted), [*audit.rows]))
+        _judge_unmarked(audit, np.setdiff1d(np.flatnonzero(audit.wanted), [*audit.rows]))
     kept = audit.suspects.keys() - audit.rows.keys()
     for found in [found for found in named if found.row in kept and audit.wanted[found.row]][:3]:
         message = "is kept as an ordinary row, as it is not the sum of others"
@@ -227,11 +194,9 @@ def _leave_out(audit: _Audit, found: Sum, label: str, explain: bool = True) -> N
         audit.doubts.append((found.row, found.column, f"'{label}' is left out as a total"))
 
 
-def _judge_unmarked(
-    audit: _Audit, columns: Mapping[str, Numerals], rows: Integers, grand: Sequence[int] = ()
-) -> None:
+def _judge_unmarked(audit: _Audit, rows: Integers, grand: Sequence[int] = ()) -> None:
     """Leave out the rows that only their numbers show to be totals, if that is beyond doubt."""
-    if (listing := Listing.of(columns, rows)) is None:
+    if (listing := Listing.of(audit.table.cells, rows)) is None:
         return
     added = [not names_a_coordinate(name) for name in audit.names]
     values = audit.values[rows][:, added]
@@ -239,9 +204,9 @@ def _judge_unmarked(
     groupings = [groups for groups in groupings if 0 < groups.max() < len(rows) / 2]
     hints = listing.hints(np.isnan(audit.values[rows]))
     left_out = []
-    for find in hidden_sums.search(values, np.arange(len(rows)), hints, groupings):
+    for find in hidden_sums.search(values, hints, groupings):
         labels = {int(rows[head]): listing.label(head) for head, _ in find.sums}
-        if not columns.keys().isdisjoint(labels.values()):
+        if not audit.table.cells.keys().isdisjoint(labels.values()):
             break  # A row of a square table is a place, whatever its numbers.
         subtotals = np.nansum(audit.values[list(labels)], axis=0)
         crowned = any(
@@ -296,30 +261,18 @@ def _judge_columns(audit: _Audit) -> None:
             break
 
 
-def _take(columns: Mapping[str, Numerals], rows: Integers) -> dict[str, Numerals]:
-    chosen = rows.tolist()
-    return {
-        name: Numerals([column.cells[row] for row in chosen])
-        if len(chosen) < len(column.cells)
-        else column
-        for name, column in columns.items()
-    }
-
-
-def _with_zeros(
-    columns: dict[str, Numerals], audit: _Audit, rows: Integers
-) -> tuple[dict[str, Numerals], list[int]]:
-    """With 0 for each dash that a total confirms, and the rows that had one."""
-    zeros: list[int] = []
+def _with_zeros(kept: Table, audit: _Audit, rows: Integers) -> dict[str, Numerals]:
+    """The columns with a dash that a total confirms, with 0 in its place."""
+    changed = {}
     confirmed = audit.confirmed[rows] & (audit.values[rows] == 0)
     for name, sure in zip(audit.names, confirmed.T, strict=True):
-        cells = list(columns[name].cells)
+        cells = list(kept.cells[name].cells)
         if dashes := [at for at in np.flatnonzero(sure).tolist() if cells[at] in DASHES]:
             for at in dashes:
                 cells[at] = Stored("0")
-            columns[name] = Numerals(cells)
-            zeros += rows[dashes].tolist()
-    return columns, zeros
+            changed[name], lines = Numerals(cells), kept.lines[dashes]
+            kept.receipt.remark("'-' is read as 0, as the totals confirm (lines {lines}).", lines)
+    return changed
 
 
 def _text(value: float) -> str:

@@ -15,7 +15,7 @@ from endemia.analysis.findings.notes import Note, note
 from endemia.analysis.findings.references import references_for
 from endemia.analysis.findings.results import Analysis, GlobalStability, Verdict
 from endemia.analysis.invasion import outbreak
-from endemia.analysis.invasion.caveats import NUMBERED, caveats_of, is_warning
+from endemia.analysis.invasion.caveats import NUMBERED, caveats_of
 from endemia.analysis.invasion.effective import effective_R
 from endemia.analysis.invasion.maps import Survey, survey
 from endemia.analysis.invasion.periodic import Seasons
@@ -27,7 +27,7 @@ from endemia.analysis.symbolic import formulas
 from endemia.analysis.symbolic.runner import DONE, UNFINISHED, Runner
 from endemia.engine.system import System
 from endemia.engine.timetable import timetable
-from endemia.errors import EndemiaError, suggest, warn
+from endemia.errors import EndemiaError, suggest
 from endemia.expressions.graph import Array, upstream
 
 _BRIEF_SECONDS = 6
@@ -42,9 +42,8 @@ _OF_THE_WHOLE = (
 def conduct(
     system: System, parameters: Sequence[str], brief: bool, seconds: float, at: float | None
 ) -> Analysis:
-    model, file = system.model, system.model.file
     _check_request(system, parameters, seconds)
-    adjustable = make_adjustable(model, system.space, at)
+    adjustable = make_adjustable(system.model, system.space, at)
     for name in parameters:
         if name not in adjustable.inputs:
             message = f"'{name}' is no parameter that the analysis can vary"
@@ -67,11 +66,8 @@ def conduct(
         with draft.attempt("effective_R"):
             most = 2000 if dynamics.small else 10 if size > 5000 else 30 if brief else 100
             draft.set(effective_R=effective_R(dynamics, system, most))
-    caveats = caveats_of(draft.found)
-    for caveat in filter(is_warning, caveats):
-        where = file.time.at("period") if caveat.key == "not-periodic" else file.at("infected")
-        warn("assumption", str(caveat), replace(where, text=None))
-    return replace(draft.found, caveats=caveats, references=references_for(draft.found))
+    found = draft.found
+    return replace(found, caveats=caveats_of(found), references=references_for(found))
 
 
 def just_R0(dynamics: Dynamics, effort: Effort, free: DiseaseFree | None = None) -> Analysis:

@@ -104,7 +104,7 @@ class Study:
         show_receipts([system.model])
         time = options.moment(system.model.clock, at)
         with progress.task(f"Analysing {scenario}"):
-            found = analyze(system, parameters=parameters, seconds=seconds, at=time)
+            found = analyze(system, parameters=parameters, seconds=seconds, at=time, cached=True)
         return Displayed(**vars(found))
 
     def sweep(

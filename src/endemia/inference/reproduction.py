@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from endemia import progress
-from endemia.analysis.findings.notes import Note
-from endemia.analysis.invasion.caveats import is_warning
+from endemia.analysis.findings.notes import Note, is_warning
 from endemia.analysis.reproduction import Reproduction
 from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array

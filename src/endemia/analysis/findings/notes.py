@@ -232,6 +232,8 @@ SENTENCES: dict[str, str] = {
     "part-failed": "{part} could not be computed: {reason}.",
 }
 FAR = ("far-from-start", "unlike-start")  # they put R0 at the start before R0
+# Another try may get further, so findings with one of these are not kept.
+INTERRUPTED = ("formulas-late", "formulas-unfinished", "formulas-broken", "thresholds-unfinished")
 
 
 def spelt(value: float, digits: int) -> str:
@@ -254,3 +256,9 @@ class Note:
 
 def note(key: str, **arguments: str | float) -> Note:
     return Note(key, arguments)
+
+
+def is_warning(caveat: Note) -> bool:
+    """Whether it says that R0 may be wrong, rather than what it refers to."""
+    doubts = ("maybe-not-new", "not-periodic", "population-grows", "population-vanishes")
+    return caveat.key.endswith("-fails") or caveat.key in doubts

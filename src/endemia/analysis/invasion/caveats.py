@@ -34,12 +34,6 @@ def caveats_of(found: Analysis) -> tuple[Note, ...]:
     return (*(said for said in failed if said not in notes), *notes)
 
 
-def is_warning(caveat: Note) -> bool:
-    """Whether it says that R0 may be wrong, rather than what it refers to."""
-    doubts = ("maybe-not-new", "not-periodic", "population-grows", "population-vanishes")
-    return caveat.key.endswith("-fails") or caveat.key in doubts
-
-
 def _doubtful(dynamics: Dynamics) -> list[list[int]]:
     """Flows that only the rule makes new infections, though nobody uninfected enters their rates.
 

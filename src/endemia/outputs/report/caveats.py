@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from endemia.analysis.findings.notes import SENTENCES, Note
+from endemia.analysis.findings.notes import SENTENCES, Note, is_warning
 from endemia.analysis.findings.results import Analysis
-from endemia.analysis.invasion.caveats import is_warning
 from endemia.outputs.language import Language, phrase
 from endemia.outputs.report.blocks import Paragraph
 from endemia.outputs.report.mathematics import Mathematics

@@ -1,13 +1,15 @@
 """As much analysis as a report can afford: all of one scenario, and R0 of the others."""
 
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from endemia.analysis import analyze
 from endemia.analysis.findings.results import Analysis
-from endemia.analysis.reproduction import once_in_force, reproduction_of
+from endemia.analysis.memory import remembered
 from endemia.engine.system import System
 from endemia.errors import EndemiaError
 from endemia.outputs.figures.quantities import reference
@@ -43,21 +45,31 @@ def findings_of(run: Run) -> Findings:
         try:
             # The report words its warnings itself, from the findings.
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                if solution is reference(run):
-                    own = found.analysis = analyze(system, brief=True)
-                else:
-                    own = reproduction_of(system)
+                whole = solution is reference(run)
+                work = partial(_at_the_start, system, whole)
+                [own] = remembered(system, ("start", whole), work, quiet=True)
+                if whole:
+                    found.analysis = own
                 if own.R0 is not None:
                     found.reproduction[name] = own
-                    found.in_force[name] = _changes(system, own.R0)
+                    work = partial(_changes, system, own.R0)
+                    later = remembered(system, "later", work, quiet=True) if system.events else ()
+                    found.in_force[name] = {then.at: then for then in later if then.at is not None}
         except (EndemiaError, np.linalg.LinAlgError) as error:
             found.failures[name] = getattr(error, "message", str(error))
     return found
 
 
-def _changes(system: System, R0: float) -> dict[float, Analysis]:
-    found = {}
+def _at_the_start(system: System, whole: bool) -> Iterator[Analysis]:
+    from endemia.analysis.reproduction import reproduction_of
+
+    yield analyze(system, brief=True) if whole else reproduction_of(system)
+
+
+def _changes(system: System, R0: float) -> Iterator[Analysis]:
+    from endemia.analysis.reproduction import once_in_force
+
     for t, then in once_in_force(system, _MOST_TIMES):
         if then.R0 is not None and not np.isclose(then.R0, R0, rtol=1e-6):
-            found[t], R0 = then, then.R0
-    return found
+            yield replace(then, at=t)
+            R0 = then.R0

@@ -13,7 +13,7 @@ from endemia import analysis
 from endemia.analysis.findings.notes import SENTENCES
 from endemia.notation import tex
 from endemia.outputs.text.analysis import analysis_text
-from endemia.outputs.text.latex import analysis_latex
+from endemia.outputs.text.latex import Displayed, analysis_latex
 
 
 def test_text_latex_and_json(formulas):
@@ -26,7 +26,7 @@ def test_text_latex_and_json(formulas):
     assert value_of(endemic.formulas["I"].text, "seir") == pytest.approx(endemic.state["I"])
     [condition] = found.equilibria[0].routh_hurwitz.conditions
     assert value_of(condition.text, "seir") < 0
-    for latex in (analysis_latex(found), found._repr_latex_()):
+    for latex in (analysis_latex(found), Displayed(**vars(found))._repr_latex_()):
         assert found.R0_latex in latex and latex.count("{") == latex.count("}")
         assert sorted(re.findall(r"\\begin(\{.*?\})", latex)) == sorted(
             re.findall(r"\\end(\{.*?\})", latex)

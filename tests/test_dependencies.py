@@ -20,7 +20,7 @@ def canonical(requirement):
 def imported():
     for path in (ROOT / "src").rglob("*.py"):
         source = path.read_text("utf-8")
-        yield from re.findall(r'\bfiles\("(\w+)"\)', source)  # a package that is used for its data
+        yield from re.findall(r'\bfind_spec\("(\w+)"\)', source)  # a package used for its data
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
                 yield from (alias.name.partition(".")[0] for alias in node.names)

@@ -70,6 +70,8 @@ def run(
         method, seed=None if method.name == "ode" else options.settle_seed(method.seed)
     )
     show_receipts(system.model for system in systems.values())
+    if folder and files.report:
+        import endemia.api.reporting  # noqa: F401 (now, while a first run waits for its solver)
     with collect_warnings() as told:
         for system in systems.values():
             _check(system, method, len(systems))

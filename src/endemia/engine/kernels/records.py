@@ -44,10 +44,15 @@ class Record:
             self._memory[name] = _words(kind, value)
 
 
+def _is_generator(kind: Any) -> bool:
+    """By name, so that a run without chance need not import NumPy's random numbers."""
+    return getattr(kind, "__name__", "") == "Generator"
+
+
 def _room(kind: Any) -> Any:
     if len(marks := get_args(kind)) == 3:
         return np.int64, (5 + 2 * marks[2],)
-    return (np.int64, (9,)) if kind is np.random.Generator else float if kind is float else np.int64
+    return (np.int64, (9,)) if _is_generator(kind) else float if kind is float else np.int64
 
 
 def _words(kind: Any, value: Any) -> Any:
@@ -55,7 +60,7 @@ def _words(kind: Any, value: Any) -> Any:
     if len(marks := get_args(kind)) == 3:
         assert (value.dtype, value.ndim, value.flags.c_contiguous) == (*marks[1:], True)
         return 0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides
-    if kind is np.random.Generator:
+    if _is_generator(kind):
         source = value.bit_generator.ctypes
         draws = source.next_uint64, source.next_uint32, source.next_double
         addresses = (int.from_bytes(bytes(function), "little") for function in draws)

@@ -8,10 +8,9 @@ import math
 import re
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 from babel.dates import format_date
-from babel.messages.pofile import read_po
 
 from endemia.inputs.dates.times import Calendar
 
@@ -39,7 +38,9 @@ _UNITS = {
 def catalogue(code: str) -> dict[str, str]:
     if code == "en":
         return {}
-    with (files(__name__) / f"{code}.po").open("rb") as stream:
+    from babel.messages.pofile import read_po
+
+    with (Path(__file__).parent / f"{code}.po").open("rb") as stream:
         return {str(entry.id): str(entry.string) for entry in read_po(stream) if entry.id}
 
 

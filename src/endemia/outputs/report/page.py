@@ -1,14 +1,17 @@
 """Fills the page's template, with every script, style and number inside the one file."""
 
 import json
-from importlib.resources import files
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from babel.dates import get_month_names
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import BytecodeCache, Environment, PackageLoader, StrictUndefined, __version__
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
+from endemia import cache
 from endemia.outputs.figures import diagram
 from endemia.outputs.figures.atlas import Atlas
 from endemia.outputs.figures.charts import BAND_OPACITY, RAMP, Chart
@@ -17,9 +20,31 @@ from endemia.outputs.report.blocks import Document, Finder
 from endemia.outputs.report.interactive import Encoder
 from endemia.outputs.report.mathematics import inline
 
+_PLOTLY = "<plotly>"  # stands in for its five megabytes; all other text has its < escaped
+
+
+class _Compiled(BytecodeCache):
+    """Keeps the template as Jinja compiled it, which takes longer than filling it."""
+
+    def _key(self, bucket: Bucket) -> str:
+        own = cache.source_digest([Path(__file__)])
+        return f"page_{cache.digest(bucket.checksum, own, __version__, sys.version)}"
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.bytecode_from_string(cache.fetch(self._key(bucket)) or b"")
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        cache.keep(self._key(bucket), bucket.bytecode_to_string())
+
+
+def _plotly() -> bytes:
+    package = find_spec("plotly")  # without importing it
+    assert package and package.origin
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_bytes()
+
 
 def _asset(name: str) -> Markup:
-    return Markup((files(__package__) / "assets" / name).read_text("utf-8"))
+    return Markup((Path(__file__).parent / "assets" / name).read_text("utf-8"))
 
 
 def _data(document: Document, charts: list[Chart], say: Language) -> Markup:
@@ -50,6 +75,7 @@ def _data(document: Document, charts: list[Chart], say: Language) -> Markup:
 def write_page(document: Document, path: Path, say: Language) -> None:
     environment = Environment(
         loader=PackageLoader(__package__, "assets"),
+        bytecode_cache=_Compiled(),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -57,7 +83,6 @@ def write_page(document: Document, path: Path, say: Language) -> None:
     )
     environment.filters |= {"kind": lambda block: type(block).__name__, "math": inline}
     charts = [drawing for drawing in document.drawings() if isinstance(drawing, Chart)]
-    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
     page = environment.get_template("page.html").render(
         document=document,
         say=say,
@@ -65,6 +90,8 @@ def write_page(document: Document, path: Path, say: Language) -> None:
         drawing=diagram,
         style=_asset("page.css"),
         data=_data(document, charts, say),
-        scripts=[Markup(plotly), *map(_asset, ("charts.js", "canvas.js", "atlas.js"))],
+        scripts=[Markup(_PLOTLY), *map(_asset, ("charts.js", "canvas.js", "atlas.js"))],
     )
-    path.write_text(page, "utf-8", errors="replace")
+    before, after = (part.encode(errors="replace") for part in page.rsplit(_PLOTLY, 1))
+    with path.open("wb") as file:
+        file.writelines([before, _plotly(), after])

@@ -2,14 +2,17 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from endemia.engine.solution import Solution
-from endemia.experiments.sensitivity import MEASURES, Sensitivity
-from endemia.experiments.sweep import Sweep
 from endemia.expressions.graph import Array
 from endemia.outputs.run import Run, band, fate, place_names, totals
+
+if TYPE_CHECKING:
+    from endemia.experiments.sensitivity import Sensitivity
+    from endemia.experiments.sweep import Sweep
 
 _FEW = 15  # places that are worth a line each
 
@@ -108,11 +111,11 @@ def _fate(scenario: str, solution: Solution) -> str:
     return f"{text}\n{aligned(rows)}{more}"
 
 
-def sweep_summary(sweep: Sweep) -> str:
+def sweep_summary(sweep: "Sweep") -> str:
     return with_caveats(_sweep_table(sweep), sweep.caveats)
 
 
-def _sweep_table(sweep: Sweep) -> str:
+def _sweep_table(sweep: "Sweep") -> str:
     model = sweep.system.model
     columns = {
         name if values.ndim == 1 else f"{name} at the end": (
@@ -132,7 +135,9 @@ def _sweep_table(sweep: Sweep) -> str:
     return aligned(rows)
 
 
-def sensitivity_summary(found: Sensitivity) -> str:
+def sensitivity_summary(found: "Sensitivity") -> str:
+    from endemia.experiments.sensitivity import MEASURES
+
     parts = [f"{found.runs:,} runs; 95% intervals in brackets."]
     for k, outcome in enumerate(found.outcomes):
         rows = [[outcome, "rank correlation", "first-order Sobol", "total Sobol"]]

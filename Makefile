@@ -1,7 +1,6 @@
 PYTHON ?= python3
-PIP = -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-lowest lint benchmarks
+.PHONY: demo test test-lowest lint benchmarks benchmarks-quick
 
 demo: .venv-demo/ready
 	.venv-demo/bin/endemia run hiv-mozambique
@@ -22,15 +21,17 @@ lint: .venv-test/ready
 benchmarks: .venv-benchmarks/ready
 	.venv-benchmarks/bin/python -m benchmarks $(ARGS)
 
+benchmarks-quick: .venv-benchmarks/ready
+	.venv-benchmarks/bin/python -m benchmarks --quick $(ARGS)
+
 .venv-lowest/ready: pyproject.toml
-	$(PYTHON) -m venv .venv-lowest
+	mkdir -p .venv-lowest
 	$(PYTHON) tests/test_dependencies.py > .venv-lowest/bounds.txt
-	.venv-lowest/bin/python $(PIP) --constraint .venv-lowest/bounds.txt --editable ".[test]"
+	$(PYTHON) install.py --into .venv-lowest --constraint .venv-lowest/bounds.txt --editable ".[test]"
 	touch $@
 
 .venv-test/ready: EXTRA = [test]
 .venv-benchmarks/ready: EXTRA = [benchmarks]
 .venv-%/ready: pyproject.toml
-	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python $(PIP) --editable ".$(EXTRA)"
+	$(PYTHON) install.py --into .venv-$* --editable ".$(EXTRA)"
 	touch $@

@@ -6,6 +6,7 @@ import os
 import platform
 import subprocess
 import sys
+import time
 
 BENCHMARKS = {
     "B1": "sweep",
@@ -15,6 +16,7 @@ BENCHMARKS = {
     "B5": "exact",
     "B6": "rerun",
     "B7": "commands",
+    "B8": "networks",
     "vectors": "vectors",
     "growth": "growth",
 }
@@ -23,22 +25,30 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(BENCHMARKS)}; by default B1 to B7")
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(BENCHMARKS)}; by default, each B")
     parser.add_argument("--counties", help="a folder with us-counties.csv and us-commuting.csv")
-    parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--quick", action="store_true", help="fewer rounds, and no extras")
+    parser.add_argument("--inside", help=argparse.SUPPRESS)
     options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {unknown.pop()}")
     if options.inside:
-        from benchmarks.timing import use_cores
+        from benchmarks import timing
 
-        use_cores(1)
-        importlib.import_module(f"benchmarks.{BENCHMARKS[options.names[0]]}").main(options)
+        timing.use_cores(1)
+        timing.quick = options.quick
+        importlib.import_module(f"benchmarks.{BENCHMARKS[options.inside]}").main(options)
         return
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for name in options.names or list(BENCHMARKS)[:7]:
+    failed = []
+    for name in options.names or [name for name in BENCHMARKS if name.startswith("B")]:
         print(f"\n== {name}", flush=True)
-        extra = ["--counties", options.counties] if options.counties else []
-        command = [sys.executable, "-m", "benchmarks", name, "--inside", *extra]
-        subprocess.run(command, env=os.environ | ONE_THREAD, check=True)
+        command = [sys.executable, "-m", "benchmarks", *sys.argv[1:], "--inside", name]
+        start = time.perf_counter()
+        if subprocess.run(command, env=os.environ | ONE_THREAD, check=False).returncode:
+            failed.append(name)
+        print(f"({time.perf_counter() - start:.0f} s in all)")
+    sys.exit(f"Could not be run: {', '.join(failed)}" if failed else 0)
 
 
 main()

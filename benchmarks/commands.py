@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+from benchmarks import timing
 from benchmarks.processes import command_line, python
 from benchmarks.timing import use_cores, verdict
 
@@ -28,7 +29,6 @@ COMMANDS = (
     ("malaria-sofala", False, 3),
     ("hiv-mozambique", True, 5),
 )
-ROUNDS = 3
 
 
 def main(options):
@@ -50,7 +50,7 @@ def main(options):
         for words, empty, target in COMMANDS:
             if not empty:
                 run(words, empty)
-            rounds = [(script(), run(words, empty)) for _ in range(ROUNDS)]
+            rounds = [(script(), run(words, empty)) for _ in range(timing.rounds())]
             peer, own = map(median, zip(*rounds, strict=True))
             label = f"run {words}" + ", with an empty cache" * empty
             print(f"In turns: {peer:.2f} s for the script, P, and {own:.2f} s")

@@ -6,19 +6,22 @@ The US Census tables are not bundled. Without `--counties`, a made-up country of
 import csv
 import ctypes
 import json
+import os
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import xarray
 from scipy.integrate import DOP853, RK45
 
 import endemia
 from benchmarks.processes import command_line
-from benchmarks.timing import ladder, loosest, off_peak, ratio, timed, trial, verdict
+from benchmarks.timing import Trial, off_peak, ratios, timed, trial, verdict
 from endemia.engine.kernels.kernel import BoundKernel, aligned
 from endemia.engine.kernels.lanes import Lanes
 from endemia.engine.kernels.library import derivative_kernel
 from endemia.engine.ode.solve import solve
+from endemia.engine.ode.tableaus import LONG
 
 
 def make_up(folder, places=3108, links=52):
@@ -100,48 +103,70 @@ class ByHand:
         return np.array(days)
 
 
-def profile(study, rtol):
+def profile(study):
     """Where a step's time goes, beside what merely streaming its vectors through memory takes."""
     system = study._scenarios.system()
-    seconds, solution = timed(lambda: solve(system, rtol=rtol), warm=False)
-    steps = solution.statistics["steps"]
+    seconds, solution = timed(lambda: solve(system), warm=False)
+    steps = solution.statistics["steps"] + solution.statistics["rejected"]
+    stages = len(LONG.rows)  # of the pair that takes nearly all of these steps
     bound = BoundKernel(derivative_kernel(system, Lanes()), 1, system.defaults)
     kernel = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 5)(bound.kernel.address)
-    rows = aligned(9, system.size)
+    rows = aligned(stages + 3, system.size)
     rows[:] = 1
     pointers = [
         array.ctypes.data
         for array in (rows[0], rows[1], bound.constants, bound.indices, bound.work)
     ]
-    rates = 6 * timed(lambda: kernel(0, *pointers))[0]
+    rates = stages * timed(lambda: kernel(0, *pointers))[0]
     one_pass = timed(lambda: [row.max() for row in rows])[0] / len(rows)
     print(
-        f"{steps} steps of {1e3 * seconds / steps:.1f} ms, of which six evaluations of the rates "
-        f"take {1e3 * rates:.1f} ms. Reading one of the nine vectors takes {1e3 * one_pass:.2f} ms."
+        f"{steps} steps of {1e3 * seconds / steps:.1f} ms, of which {stages} evaluations of the "
+        f"rates take {1e3 * rates:.1f} ms. Reading one vector takes {1e3 * one_pass:.2f} ms."
     )
 
 
 def main(options):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(options.counties).absolute() if options.counties else make_up(Path(scratch))
-        model, study = ByHand(folder), endemia.load(study_of(folder))
-        print("The US counties:" if options.counties else "Made up:", study.check().split("\n")[-1])
-        exact = model.solve(DOP853, 1e-9, 1e-12)
-
-        def error(found):
-            if hasattr(found, "data_vars"):
-                found = np.stack([found[name].values[0] for name in "SEIR"], axis=1)
-            return off_peak(found, exact, 0)
-
-        peer = trial(
-            "NumPy, SciPy RK45, rtol 1e-6", lambda: model.solve(RK45, 1e-6, 1e-6), error, False
-        )
-        own = loosest("Endemia", lambda rtol: study.run(rtol=rtol), ladder(2, 8), error, peer.error)
-        trial("Endemia, rtol 1e-6 (the default)", study.run, error, warm=False)
-        verdict("times as fast as SciPy", ratio(peer, own), 5)
-        profile(study, float(own.label.split()[-1]))
         (path := Path(scratch) / "country.yaml").write_text(json.dumps(study_of(folder)))
-        usage = command_line("run", path, "--no-report", "--out", Path(scratch) / "out")
-        verdict(
-            f"GB of the whole command ({usage.seconds:.1f} s)", usage.gigabytes, 1, at_most=True
+        model, study = ByHand(folder), endemia.load(path)
+        print("The US counties:" if options.counties else "Made up:", study.check().split("\n")[-1])
+
+        def scipy():
+            return model.solve(RK45, 1e-6, 1e-6)
+
+        seconds, found = timed(scipy, warm=False)
+        if options.quick:
+            exact = found
+            print("Errors are differences from the peer, as a finer solution takes minutes.")
+        else:
+            exact = model.solve(DOP853, 1e-9, 1e-12)
+        print(
+            peer := Trial("NumPy, SciPy RK45, rtol 1e-6", seconds, off_peak(found, exact, 0), scipy)
         )
+
+        def error(result):
+            return off_peak(np.stack([result[name].values[0] for name in "SEIR"], 1), exact, 0)
+
+        def command(*extra):
+            # An installed package has its bytecode, so a checkout must not be timed without it.
+            env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": scratch}
+            return command_line("run", path, "--out", Path(scratch, "out"), *extra, env=env)
+
+        own = trial("Endemia, default settings: the solve", study.run, error)
+        gigabytes = command("--no-report").gigabytes
+        whole = trial(
+            "The whole command, with --no-report",
+            lambda: command("--no-report"),
+            lambda _: error(xarray.load_dataset(Path(scratch, "out", "results.nc"))),
+            warm=False,
+        )
+        solve_ratio, command_ratio = ratios(peer, own, whole)
+        verdict("the solve, times as fast as SciPy's", solve_ratio, 8)
+        verdict("the whole command, times as fast as SciPy's solve", command_ratio, 5)
+        verdict("GB of the whole command", gigabytes, 1, at_most=True)
+        if not options.quick:
+            verdict("error, over the peer's", own.error / peer.error, 1, at_most=True)
+            profile(study)
+            command()
+            print(f"Extra: with its report, the command takes {command().seconds:.1f} s.")

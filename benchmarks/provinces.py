@@ -1,13 +1,14 @@
 """B2: hiv-mozambique, against hand-written NumPy under each of SciPy's solvers."""
 
 import csv
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import endemia
-from benchmarks.timing import ladder, loosest, off_peak, ratio, trial, verdict
+from benchmarks.timing import at_default_settings, off_peak, trial
 from endemia.study.overlay import EXAMPLES
 
 TIMES = np.arange(101.0)
@@ -86,12 +87,5 @@ def main(options):
         for label, (method, extra) in settings.items()
     ]
     peer = min(peers, key=lambda trial: trial.seconds)
-    study = endemia.load("hiv-mozambique")
-    own = loosest(
-        "Endemia",
-        lambda rtol: study.run(scenario="base", rtol=rtol),
-        ladder(3, 9),
-        error,
-        peer.error,
-    )
-    verdict("times as fast as the best of SciPy", ratio(peer, own), 10)
+    ours = partial(endemia.load("hiv-mozambique").run, scenario="base")
+    at_default_settings("the best of SciPy", peer, ours, error, 10)

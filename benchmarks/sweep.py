@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import endemia
-from benchmarks.timing import ladder, loosest, off_peak, ratio, two_cores, verdict
+from benchmarks.timing import at_default_settings, ladder, loosest, off_peak, two_cores
 
 COUNT = 10_000
 TIMES = np.arange(101.0)
@@ -60,14 +60,13 @@ def main(options):
 
     peers = [
         loosest(f"diffrax {method}, vmap", with_diffrax(method, draws), ladder(5, 9), error, 1e-5)
-        for method in ("Tsit5", "Dopri5", "Dopri8")
+        for method in (["Dopri5"] if options.quick else ["Tsit5", "Dopri5", "Dopri8"])
     ]
     peer = min(peers, key=lambda trial: trial.seconds)
     study, table = endemia.load("hiv-anderson"), dict(zip(("bc", "v", "delta"), draws, strict=True))
 
-    def ours(rtol, threads=1):
-        return study.sweep(table=table, rtol=rtol, threads=threads)
+    def ours(threads=1, **settings):
+        return study.sweep(table=table, threads=threads, **settings)
 
-    own = loosest("Endemia", ours, ladder(3, 8), error, peer.error)
-    verdict("times as fast as diffrax", ratio(peer, own), 10)
-    two_cores(lambda threads: ours(float(own.label.split()[-1]), threads))
+    at_default_settings("diffrax", peer, ours, error, 30)
+    two_cores(ours)

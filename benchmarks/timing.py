@@ -8,6 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 _CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+quick = False  # set by --quick
+
+
+def rounds():
+    return 1 if quick else 3
 
 
 def use_cores(count):
@@ -27,11 +32,11 @@ class Trial:
 
 
 def timed(work, warm=True):
-    """The best of up to 15 runs or 2 seconds, and the last answer."""
+    """The best of up to 15 runs or 2 seconds (half a second if quick), and the last answer."""
     if warm:
         work()
-    times = []
-    while len(times) < 15 and (sum(times) < 2 or (len(times) < 2 and sum(times) < 4)):
+    times, enough = [], 0.5 if quick else 2
+    while len(times) < 15 and sum(times) < enough * (2 if len(times) < 2 else 1):
         answer = None  # so that two answers are never held at once
         start = time.perf_counter()
         answer = work()
@@ -69,12 +74,29 @@ def verdict(what, value, target, at_most=False):
     print(f"-> {what}: {value:.3g} (target {bound}: {'met' if met else 'MISSED'})", flush=True)
 
 
-def ratio(slow, quick):
-    """Timed again in turns, as a shared machine's speed drifts: the median of three rounds."""
-    rounds = [[timed(trial.work, warm=False)[0] for trial in (slow, quick)] for _ in range(3)]
-    a, b = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
-    print(f"In turns: {a:.4f} s and {b:.4f} s")
-    return a / b
+def ratios(slow, *others):
+    """Timed again in turns, as a shared machine's speed drifts: the medians of the rounds."""
+    trials = slow, *others
+    if quick and slow.seconds > 2:  # a long trial evens out the drift by itself
+        times = np.array([[trial.seconds for trial in trials]])
+    else:
+        times = np.array([[timed(t.work, warm=False)[0] for t in trials] for _ in range(rounds())])
+        print("In turns:", " and ".join(f"{seconds:.4f} s" for seconds in np.median(times, axis=0)))
+    return np.median(times[:, :1] / times[:, 1:], axis=0)
+
+
+def ratio(slow, other):
+    return ratios(slow, other)[0]
+
+
+def at_default_settings(peer_name, peer, work, error_of, target):
+    """The verdict on `work()`; and as an extra, `work(rtol=...)` at the error of the peer."""
+    own = trial("Endemia, default settings", work, error_of)
+    verdict(f"times as fast as {peer_name}", ratio(peer, own), target)
+    verdict("error, over the peer's", own.error / peer.error, 1, at_most=True)
+    if not quick:
+        own = loosest("Endemia", lambda rtol: work(rtol=rtol), ladder(3, 9), error_of, peer.error)
+        print(f"Extra, not at default settings: {ratio(peer, own):.3g} times at the peer's error")
 
 
 def two_cores(work):

@@ -1,7 +1,7 @@
 """Finding the body of a table among titles, blank rows and notes."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 
 import numpy as np
@@ -10,7 +10,7 @@ from endemia.errors import EndemiaError, Where
 from endemia.inputs.names import plain
 from endemia.inputs.options import TableOptions, how_to_set
 from endemia.inputs.receipts import Receipt
-from endemia.inputs.tables.delimited import Grid
+from endemia.inputs.tables.delimited import Block, Grid
 from endemia.inputs.tables.headers import find_header, is_bare_matrix
 from endemia.inputs.tables.numerals import Numerals
 from endemia.inputs.tables.row_kinds import (
@@ -39,13 +39,12 @@ def find_table(grid: Grid, options: TableOptions, receipt: Receipt) -> Table:
     if bare:
         rows.insert(0, header)
     TABLE_CELLS.check(len(rows) * width, Where(grid.file))
-    every = map(grid.rows.__getitem__, rows)
-    cells = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in every]
     columns: dict[str, Numerals] = {}
     positions: dict[str | None, int] = {}
     repeated: set[str] = set()  # the columns whose heading is not theirs alone
-    for position, heading in enumerate([""] * width if bare else grid.rows[header]):
-        column = _tidy(list(map(itemgetter(position), cells)))
+    headings = [""] * width if bare else grid.rows[header]
+    for position, column in enumerate(map(_tidy, _columns(grid, rows, width))):
+        heading = headings[position]
         if heading.strip() or any(column):
             number = len(columns) + 1
             name = " ".join(_bare(heading).split()) or f"column {number}"
@@ -73,6 +72,15 @@ def find_table(grid: Grid, options: TableOptions, receipt: Receipt) -> Table:
     return Table(
         names, columns, locate, receipt, used, columns, options, titles, separator, repeated
     )
+
+
+def _columns(grid: Grid, rows: Sequence[int], width: int) -> Iterator[list[str]]:
+    first, end = rows[0], rows[-1] + 1
+    if isinstance(grid.rows, Block) and len(rows) == end - first:
+        return (grid.rows.column(position, first, end) for position in range(width))
+    every = map(grid.rows.__getitem__, rows)
+    cells = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in every]
+    return (list(map(itemgetter(position), cells)) for position in range(width))
 
 
 def _tidy(cells: list[str]) -> list[str]:
@@ -131,6 +139,10 @@ def _data_rows(grid: Grid, header: int, end: int) -> tuple[list[int], list[int],
     """The rows of data, of notes, and of repeated headers."""
     heading = grid.rows[header]
     width = len(heading)
+    if isinstance(grid.rows, Block) and "#" not in (grid.text or ""):
+        last = grid.rows.column(width - 1, header + 1, end)
+        if all(map(str.strip, last)) and heading[-1] not in last:
+            return list(range(header + 1, end)), [], []
     rows: list[int] = []
     notes: list[int] = []
     repeats: list[int] = []

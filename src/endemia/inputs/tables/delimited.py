@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
-from typing import TYPE_CHECKING
+from itertools import islice, repeat
+from typing import TYPE_CHECKING, Any
 
 from endemia.errors import EndemiaError, Where
 from endemia.inputs.options import SEPARATORS
@@ -23,6 +23,39 @@ _SAMPLE = 200
 _DECLARED = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)
 # Splitting 'Beira;1,5' at the comma leaves the true separator next to a digit.
 _WRONG_SPLIT = re.compile(r"[;\t|][-+]?[\d.]+$|^\d+[;\t|]")
+
+
+@dataclass(frozen=True)
+class Block(Sequence[list[str]]):
+    """Rows of one width, as one list of cells: a long table is read by columns, not by rows."""
+
+    cells: list[str]
+    width: int
+
+    @classmethod
+    def of(cls, text: str, separator: str) -> "Block | None":
+        """For text without quotation marks, if plain splitting reads it as `csv` would."""
+        lines = text.removesuffix("\n").split("\n")
+        gaps = lines[0].count(separator)
+        if not gaps or set(map(str.count, lines, repeat(separator))) != {gaps}:
+            return None
+        joined = separator.join(lines)
+        padded = joined.startswith(" ") or f"{separator} " in joined
+        if padded or max(map(len, lines)) > csv.field_size_limit():
+            return None
+        return cls(joined.split(separator), gaps + 1)
+
+    def __len__(self) -> int:
+        return len(self.cells) // self.width
+
+    def __getitem__(self, index: Any) -> Any:
+        start = range(0, len(self.cells), self.width)[index]
+        if isinstance(start, range):
+            return [self.cells[first : first + self.width] for first in start]
+        return self.cells[start : start + self.width]
+
+    def column(self, position: int, first: int, end: int) -> list[str]:
+        return self.cells[first * self.width + position : end * self.width : self.width]
 
 
 @dataclass(frozen=True)
@@ -66,8 +99,8 @@ def split_text(text: str, separator: str | None, receipt: Receipt) -> Grid:
     TABLE_CELLS.check(text.count(separator) + text.count("\n"), Where(file))
     if '"' not in text:
         try:
-            rows = list(_reader(text, separator))
-            return Grid(file, rows, range(1, len(rows) + 1), separator, text)
+            split = Block.of(text, separator) or list(_reader(text, separator))
+            return Grid(file, split, range(1, len(split) + 1), separator, text)
         except csv.Error:
             pass  # The careful way below finds the line.
     try:

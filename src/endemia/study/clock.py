@@ -13,7 +13,8 @@ from endemia.expressions.evaluate import ELEMENTWISE
 from endemia.expressions.graph import Array
 from endemia.expressions.parser import parse
 from endemia.expressions.tree import Expression, Term
-from endemia.inputs.dates.times import Calendar, parse_date
+from endemia.inputs.dates.calendars import Calendar
+from endemia.inputs.dates.days import parse_date
 from endemia.study.document import Text
 from endemia.study.schema import Time
 

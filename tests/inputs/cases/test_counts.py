@@ -7,7 +7,7 @@ from support import OUTSIDE
 
 from endemia.errors import EndemiaWarning
 from endemia.inputs.cases.counts import read_cases
-from endemia.inputs.dates.times import Calendar
+from endemia.inputs.dates.calendars import Calendar
 from endemia.inputs.names import NameIndex
 from endemia.inputs.options import TableOptions
 from endemia.inputs.tables.reader import read_table

@@ -7,8 +7,10 @@ from inputs.table_files import read, refusal
 
 import endemia
 from endemia.errors import EndemiaWarning
+from endemia.inputs.dates.calendars import Calendar
+from endemia.inputs.dates.days import parse_date
 from endemia.inputs.dates.periods import days_of
-from endemia.inputs.dates.times import Calendar, parse_date, read_times
+from endemia.inputs.dates.times import read_times
 
 pytestmark = pytest.mark.filterwarnings("error")
 DAYS = Calendar("day", date(2020, 1, 1))

@@ -11,7 +11,8 @@ from inputs.table_files import read, workbook
 
 from endemia.errors import EndemiaError
 from endemia.inputs.cases.counts import read_cases
-from endemia.inputs.dates.times import Calendar, read_times
+from endemia.inputs.dates.calendars import Calendar
+from endemia.inputs.dates.times import read_times
 from endemia.inputs.matrices import read_matrix
 from endemia.inputs.names import NameIndex
 

@@ -10,7 +10,7 @@ import pytest
 from endemia.analysis.findings import notes as of_analysis
 from endemia.errors import WARNINGS
 from endemia.inference import notes as of_fit
-from endemia.inputs.dates.times import Calendar
+from endemia.inputs.dates.calendars import Calendar
 from endemia.outputs.language import Language, catalogue
 
 

@@ -8,15 +8,18 @@ import numpy as np
 from endemia.errors import EndemiaError, Where, suggest, warn
 from endemia.inputs.cases.columns import find_names, find_time, period_headings, year_column
 from endemia.inputs.cases.tallies import complete_rows, tally_periods
+from endemia.inputs.dates.calendars import Calendar
 from endemia.inputs.dates.headings import unit_of_heading
 from endemia.inputs.dates.spacing import Cover, check_overlaps, spread
-from endemia.inputs.dates.times import Calendar, Times, header_times, read_times, time_columns
+from endemia.inputs.dates.times import Times, header_times, read_times, time_columns
 from endemia.inputs.names import NameIndex, fold
 from endemia.inputs.tables.numerals import Floats, Integers
 from endemia.inputs.tables.subtotals import is_total
 from endemia.inputs.tables.table import Table
 
 _VALUE_HEADINGS = ("value", "valor")
+_Keys = dict[str, str]  # the columns of the time, the place and the group
+_Indexes = dict[str, NameIndex]  # the study's places and groups
 
 
 @dataclass(frozen=True)
@@ -101,8 +104,9 @@ def read_cases(
         blocks = {columns[0]: _Block(np.arange(len(table)), periods, "time")}
         times = header_times(table, periods, years, calendar)
     else:
-        free = {kind: index for kind, index in indexes.items() if kind not in keys}
-        blocks = {name: _find_block(table, name, rest, free, columns, where) for name in columns}
+        # Places or groups may stand along the top, but only for one observed name.
+        free = {k: index for k, index in indexes.items() if k not in keys and len(columns) == 1}
+        blocks = {name: _find_block(table, name, rest, free, where) for name in columns}
         times = read_times(table, keys["time"], calendar)
     cases = {}
     for name, block in blocks.items():
@@ -113,9 +117,7 @@ def read_cases(
     return cases
 
 
-def _remark_on_keys(
-    table: Table, keys: dict[str, str], indexes: dict[str, NameIndex], block: _Block | None
-) -> None:
+def _remark_on_keys(table: Table, keys: _Keys, indexes: _Indexes, block: _Block | None) -> None:
     receipt, across = table.receipt, block.across if block else None
     if "place" in keys:
         receipt.remark("The place is read from {column}.", column=keys["place"])
@@ -131,9 +133,7 @@ def _remark_on_keys(
         receipt.remark("No column names the groups, so the values are for all of them together.")
 
 
-def _tally(
-    whole: Table, keys: dict[str, str], indexes: dict[str, NameIndex], calendar: Calendar
-) -> Cases:
+def _tally(whole: Table, keys: _Keys, indexes: _Indexes, calendar: Calendar) -> Cases:
     """Every place and group of the study has a count in every period."""
     kinds = [kind for kind in indexes if kind in keys]
     needed = [*time_columns(whole, keys["time"]), *(keys[kind] for kind in kinds)]
@@ -155,7 +155,7 @@ def _tally(
 
 
 def _name_other_things(
-    table: Table, headings: Sequence[str], observed: Sequence[str], indexes: dict[str, NameIndex]
+    table: Table, headings: Sequence[str], observed: Sequence[str], indexes: _Indexes
 ) -> bool:
     """Whether headings such as H1 and H3, or Q1 to Q5, are names rather than periods."""
     if find_time(table, headings) is None:
@@ -173,27 +173,14 @@ def _warn_of_unused(table: Table, columns: Sequence[str]) -> None:
 
 
 def _find_block(
-    table: Table,
-    name: str,
-    rest: Sequence[str],
-    indexes: dict[str, NameIndex],
-    observed: Sequence[str],
-    where: Where | None,
+    table: Table, name: str, rest: Sequence[str], indexes: _Indexes, where: Where | None
 ) -> _Block:
     rows = np.arange(len(table))
     if column := table.get(name):
         return _Block(rows, [column])
     for kind, index in indexes.items():
-        if len(observed) == 1 and any(map(index.matches, rest)):
-            headings = [
-                heading
-                for heading in rest
-                if index.matches(heading)
-                or (
-                    table.is_numeric(heading)
-                    and not (is_total(heading) or unit_of_heading(heading))
-                )
-            ]
+        if any(map(index.matches, rest)):
+            headings = [h for h in rest if index.matches(h) or _holds_counts(table, h)]
             return _Block(rows, headings, kind)
     # DHIS2 also exports one value per row, with the indicator's name beside it.
     if values := next(filter(None, map(table.get, _VALUE_HEADINGS)), None):
@@ -207,13 +194,11 @@ def _find_block(
     raise EndemiaError("name", message, where or table.where(None), f"{remedy} `file:`.")
 
 
-def _gather(
-    table: Table,
-    block: _Block,
-    times: Times,
-    keys: dict[str, str],
-    indexes: dict[str, NameIndex],
-) -> Cases:
+def _holds_counts(table: Table, column: str) -> bool:
+    return table.is_numeric(column) and not (is_total(column) or unit_of_heading(column))
+
+
+def _gather(table: Table, block: _Block, times: Times, keys: _Keys, indexes: _Indexes) -> Cases:
     rows = np.repeat(block.rows, len(block.columns))
     across = np.tile(np.arange(len(block.columns)), len(block.rows))
     values = np.column_stack([table.numbers(name) for name in block.columns])[rows, across]
@@ -221,14 +206,11 @@ def _gather(
     for kind, index in indexes.items():
         if kind == block.across:
             numbers = [index.find(name, table.where(None, name)) for name in block.columns]
-            table.receipt.matched(
-                zip(block.columns, (index.names[k] for k in numbers), strict=True)
-            )
+            meant = (index.names[k] for k in numbers)
+            table.receipt.matched(zip(block.columns, meant, strict=True))
             found[kind] = np.array(numbers)[across]
         elif kind in keys:
-            found[kind] = np.repeat(
-                _look_up(table, keys[kind], block.rows, index), len(block.columns)
-            )
+            found[kind] = _look_up(table, keys[kind], block.rows, index).repeat(len(block.columns))
     when = slice(None) if block.across == "time" else rows
     start, end = times.start[when], times.end[when]
 
@@ -248,8 +230,7 @@ def _look_up(table: Table, column: str, rows: Integers, index: NameIndex) -> Int
     cells, positions = table.text(column), {}
     for row in rows.tolist():
         if (name := cells[row]) not in positions:
-            found = index.get(name)
-            positions[name] = _find(table, column, row, index) if found is None else found
+            positions[name] = _find(table, column, row, index)
     table.receipt.matched((name, index.names[k]) for name, k in positions.items())
     return np.array([positions[cells[row]] for row in rows.tolist()])
 
@@ -257,15 +238,15 @@ def _look_up(table: Table, column: str, rows: Integers, index: NameIndex) -> Int
 def _find(table: Table, column: str, row: int, index: NameIndex) -> int:
     cells = table.cells[column].cells
     try:
-        return index.find(cells[row], table.where(row, column))
+        return index.find(cells[row])
     except EndemiaError as error:
         own = [cell for cell in dict.fromkeys(cells) if index.matches(cell)]
-        if not own or not cells[row] or index.matches(cells[row]):
-            raise
-        shown = ", ".join([*own[:3], *["..."] * (len(own) > 3)])
-        keep = f"`keep: {{{column}: [{shown}]}}`" if column in table.columns else "`keep`"
-        remedy = f"{error.remedy} To leave out other {index.kind}s, put {keep} beside `file:`."
-        raise EndemiaError(error.code, error.message, error.where, remedy) from None
+        remedy = error.remedy
+        if own and cells[row] and not index.matches(cells[row]):
+            shown = ", ".join([*own[:3], *["..."] * (len(own) > 3)])
+            keep = f"`keep: {{{column}: [{shown}]}}`" if column in table.columns else "`keep`"
+            remedy = f"{remedy} To leave out other {index.kind}s, put {keep} beside `file:`."
+        raise EndemiaError(error.code, error.message, table.where(row, column), remedy) from None
 
 
 def _refuse_repeats(

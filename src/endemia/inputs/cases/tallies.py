@@ -53,9 +53,7 @@ def tally_periods(
     remedy = "Check the years of the first and last case, or choose fewer rows with `keep`."
     TABLE_CELLS.check(series * np.ptp(spans) / shortest, table.where(None), remedy)
     alike = np.zeros(len(spans), np.intp)
-    check_overlaps(
-        spans[:, 0], spans[:, 1], alike, table, lambda k: table.where(int(first_rows[k]))
-    )
+    check_overlaps(spans[:, 0], spans[:, 1], alike, table, lambda k: table.where(first_rows[k]))
     filled: list[tuple[float, float]] = []
     places = []
     for (opens, closes), following in zip(spans, [*spans[1:, 0], -np.inf], strict=True):

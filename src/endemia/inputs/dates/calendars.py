@@ -32,10 +32,6 @@ def ends_month(day: datetime.date) -> bool:
     return day.day == monthrange(day.year, day.month)[1]
 
 
-def day_range(first: datetime.date, last: datetime.date) -> str:
-    return str(first) if first == last else f"{first} – {last}"
-
-
 @dataclass(frozen=True)
 class Calendar:
     """The study's time unit, and the date at which `t` is 0 if it has one.
@@ -94,8 +90,8 @@ class Calendar:
         """An instant, or a period with its last day included, in no language."""
         if not (self.dated and self.days):
             return f"{start:g}" if start == end else f"{start:g} – {end:g}"
-        first = self.date(start)
-        return day_range(first, max(first, self.date(end - 1e-3 / self.days)))
+        first, last = self.date(start), self.date(end - 1e-3 / self.days)
+        return f"{first} – {last}" if first < last else str(first)
 
     def require_dates(self, where: Where | None) -> tuple[datetime.date, str]:
         """The origin and the standard unit, without which no date has a time."""

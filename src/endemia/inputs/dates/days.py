@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from contextlib import suppress
 
 from endemia.errors import EndemiaError, Where
 from endemia.inputs.names import plain, words
@@ -65,17 +66,11 @@ def has_time_of_day(text: str) -> bool:
     return bool(clock and re.match(r"\D*[0:]*[1-9]", clock[0]))
 
 
-def has_short_year(text: str) -> bool:
-    return not re.search(r"\d{4}", text)
-
-
 def possible_dates(fields: dict[str, Fields]) -> dict[str, datetime.date]:
     dates = {}
     for order, (year, month, day) in fields.items():
-        try:
+        with suppress(ValueError):
             dates[order] = datetime.date(year, month, day)
-        except ValueError:
-            continue
     return dates
 
 

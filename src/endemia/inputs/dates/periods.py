@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 
 from endemia.inputs.dates.calendars import add_months
 from endemia.inputs.dates.days import MONTHS, full_year
-from endemia.inputs.dates.headings import LONGER_UNITS, unit_of_heading, unit_words
-
-__all__ = ["MONTHS_IN", "Period", "Span", "days_of", "parse_period", "unit_of_heading"]
+from endemia.inputs.dates.headings import LONGER_UNITS, unit_words
 
 Span = tuple[datetime.date, datetime.date]  # the first day, and the first day after the last
 

@@ -59,15 +59,13 @@ def _completed(first: str, last: str) -> Ends | None:
     return Ends(first, f"{last} {one.year}" if one.year and other.year is None else last)
 
 
-def read_ranges(labels: Labels, year: int | None) -> list[Span]:
+def read_ranges(labels: Labels) -> list[Span]:
     ranges = [split_range(text) or Ends(text, text) for text in labels.texts]
     texts = [text for ends in ranges for text in ends[:2]]
     both = Labels(texts, labels.heading, labels.table, lambda index: labels.where(index // 2))
     dated = readings(texts[0]) is not None
     try:
-        spans = (
-            [(day, day + _DAY) for day in read_days(both)] if dated else read_periods(both, year)
-        )
+        spans = [(day, day + _DAY) for day in read_days(both)] if dated else read_periods(both)
     except OverflowError:
         raise labels.unreadable(0) from None
     lasts = spans[1::2]

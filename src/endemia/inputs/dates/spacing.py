@@ -21,6 +21,7 @@ from endemia.inputs.names import plain
 from endemia.inputs.tables.numerals import Floats, Integers
 from endemia.inputs.tables.table import Table
 
+Dates = Sequence[datetime.date]
 COVERS = "Put `covers: following` or `covers: preceding` beside `file:` in the study."
 _DAY, _WEEK = datetime.timedelta(1), datetime.timedelta(7)
 
@@ -35,7 +36,7 @@ class Cover:
     monthly: bool = False
 
 
-def cover_of(dates: Sequence[datetime.date], labels: Labels, rows: Sequence[int]) -> Cover:
+def cover_of(dates: Dates, labels: Labels, rows: Sequence[int]) -> Cover:
     """From the option, the heading, or the number of the week in the dates' `rows`."""
     table, headed = labels.table, side_of_heading(labels.heading)
     numbered = None if labels.heading not in table.cells else _side_by_number(dates, labels, rows)
@@ -47,9 +48,7 @@ def cover_of(dates: Sequence[datetime.date], labels: Labels, rows: Sequence[int]
     return Cover(table.options.covers or shown, closing or weekly or shown == "preceding", weekly)
 
 
-def _side_by_number(
-    dates: Sequence[datetime.date], labels: Labels, rows: Sequence[int]
-) -> str | None:
+def _side_by_number(dates: Dates, labels: Labels, rows: Sequence[int]) -> str | None:
     table, weekday = labels.table, dates[0].weekday()
     if weekday not in (0, 5, 6) or any(day.weekday() != weekday for day in dates):
         return None
@@ -72,7 +71,7 @@ def _week_number(cell: str) -> int | None:
     return period.number if period else None
 
 
-def named_periods(dates: list[datetime.date], labels: Labels, cover: Cover) -> list[Span] | None:
+def named_periods(dates: Dates, labels: Labels, cover: Cover) -> list[Span] | None:
     """The days, weeks, months or years of dates, where the heading says that they are such."""
     daily = labels.of_dhis2 or 1 in np.diff(sorted(day.toordinal() for day in dates))
     if daily and plain(labels.heading) in PERIOD_WORDS and cover.side is None:
@@ -164,15 +163,12 @@ def _lengths(gaps: Floats, marks: Floats, table: Table) -> Floats | float:
     steps, counts = np.unique(np.round(known / step, 6), return_counts=True)
     even = (steps % 1 == 0).all() and counts.argmax() == 0
     if len(steps) > 1:
+        receipt = table.receipt
         if even:
-            table.receipt.remark(
-                "All periods are of one length, so those without a row are missing."
-            )
+            receipt.remark("All periods are of one length, so those without a row are missing.")
             message = "the rows skip some periods, which were taken as missing"
         else:
-            table.receipt.remark(
-                "The rows are unevenly spaced, so each period reaches to the next."
-            )
+            receipt.remark("The rows are unevenly spaced, so each period reaches to the next.")
             message = "the rows are unevenly spaced, so each was taken to reach to its neighbour"
         remedy = "If that is wrong, give each row's first and last day, as `start` and `end`."
         warn("reading", message, table.where(None), remedy)
@@ -196,6 +192,5 @@ def check_overlaps(
             raise EndemiaError("table", message, other, remedy)
         table.receipt.remark("{count} periods overlap the one before.", count=int(overlaps.sum()))
         message = f"this period overlaps that of {that}, so the days that they share count twice"
-        warn(
-            "reading", message, other, "Check the dates, or keep only periods that do not overlap."
-        )
+        remedy = "Check the dates, or keep only periods that do not overlap."
+        warn("reading", message, other, remedy)

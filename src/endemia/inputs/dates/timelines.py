@@ -17,12 +17,13 @@ _FORMS = (
     "Write a date as 2025-03-31, a month as 2025-03, a week as 2025W07 or Semana 07, and any other "
     "period as 2025-03-01/2025-03-10."
 )
+_OPEN_WEEKS = (None, "iso", "sunday")  # the calendars that `weeks` may overrule
 _SEASON_WORDS = {"season", "temporada", "epoca", "estacao", "fiscal", "financial"}
 
 
 @dataclass(frozen=True)
 class Labels:
-    """Distinct labels, with the heading over them and the place where each is first written."""
+    """Labels, with the heading over them and the place where each is written."""
 
     texts: Sequence[str]
     heading: str
@@ -39,11 +40,11 @@ class Labels:
         return EndemiaError("date", message, self.where(index), _FORMS)
 
 
-def year_of_titles(titles: Sequence[str]) -> int | None:
-    """The year of a title such as TabNet's 'Período:2025', if it gives just one."""
-    stated = [t for t in map(plain, titles) if re.match(r"(periodo|period|ano|year)\b", t)]
+def stated_year(table: Table) -> int | None:
+    """The option, or the year of a title such as TabNet's 'Período:2025' if it gives just one."""
+    stated = [t for t in map(plain, table.titles) if re.match(r"(periodo|period|ano|year)\b", t)]
     years = {year for title in stated for year in re.findall(r"(?<!\d)[12]\d{3}(?!\d)", title)}
-    return int(years.pop()) if len(years) == 1 else None
+    return table.options.year or (int(years.pop()) if len(years) == 1 else None)
 
 
 def read_days(labels: Labels) -> list[datetime.date]:
@@ -74,12 +75,13 @@ def read_days(labels: Labels) -> list[datetime.date]:
 
 
 def _remark_on_short_years(labels: Labels, texts: Sequence[str]) -> None:
-    if any(map(days.has_short_year, texts)):
+    if not all(re.search(r"\d{4}", text) for text in texts):
         labels.table.receipt.remark("Years of two digits are from 1950 to 2049.")
 
 
-def read_periods(labels: Labels, year: int | None) -> list[Span]:
-    """Weeks, months, years and the like; `year` serves the labels that have none."""
+def read_periods(labels: Labels) -> list[Span]:
+    """Weeks, months, years and the like."""
+    year = stated_year(labels.table)
     periods: list[Period] = []
     for index, text in enumerate(labels.texts):
         if (period := parse_period(text)) is None:
@@ -94,11 +96,12 @@ def read_periods(labels: Labels, year: int | None) -> list[Span]:
         periods.append(period)
     periods = [replace(p, year=p.year or year) for p in _with_units(periods, labels)]
     in_weeks = [period for period in periods if period.unit in ("week", "fortnight")]
-    usual = _week_calendar(in_weeks, labels) if in_weeks else ""
+    unsettled = any(period.system in _OPEN_WEEKS for period in in_weeks)
+    usual = _week_calendar(in_weeks, labels) if unsettled else ""
     spans = []
     for index, period in enumerate(periods):
         unit = period.unit or ""
-        weeks = usual if period.system in (None, "iso", "sunday") else period.system or ""
+        weeks = usual if period.system in _OPEN_WEEKS else period.system or ""
         try:
             spans.append(days_of(unit, period.year or 0, period.number, weeks, period.shift))
         except ValueError:
@@ -183,8 +186,6 @@ def refuse_seasons(labels: Labels, chained: bool) -> None:
 
 
 def _week_calendar(periods: Sequence[Period], labels: Labels) -> str:
-    if all(period.system not in (None, "iso", "sunday") for period in periods):
-        return ""
     weeks = labels.table.options.weeks or _likely_calendar(periods, labels)
     if weeks == "iso":
         labels.table.receipt.remark("Weeks are ISO weeks, from Monday.")

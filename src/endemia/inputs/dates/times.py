@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs.dates.calendars import Calendar
-from endemia.inputs.dates.days import MONTHS, impossible, parse_date, readings
+from endemia.inputs.dates.days import MONTHS, impossible, readings
 from endemia.inputs.dates.headings import (
     DATE_WORDS,
     LONGER_UNITS,
@@ -21,13 +21,11 @@ from endemia.inputs.dates.headings import (
 from endemia.inputs.dates.periods import ORDINALS, Span, parse_period
 from endemia.inputs.dates.ranges import read_ranges, split_range
 from endemia.inputs.dates.spacing import Cover, cover_of, named_periods
-from endemia.inputs.dates.timelines import Labels, read_days, read_periods, year_of_titles
-from endemia.inputs.names import plain, words
+from endemia.inputs.dates.timelines import Labels, read_days, read_periods, stated_year
+from endemia.inputs.names import plain, positions_of, words
 from endemia.inputs.options import how_to_set
 from endemia.inputs.tables.numerals import Floats, is_missing, is_number
 from endemia.inputs.tables.table import Table
-
-__all__ = ["Calendar", "Times", "parse_date", "read_times"]
 
 PARTS_OF_YEAR = ("week", "month", *dict.fromkeys(LONGER_UNITS.values()))
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)")
@@ -58,11 +56,10 @@ def read_times(table: Table, column: str, calendar: Calendar) -> Times:
     if together == end_columns(table, column):
         return _paired_times(table, together, calendar, where)
     if len(together) > 1:
-        return label_times(table, _joined(table, together), together[-1], calendar, where)
-    texts = table.text(column)
-    if table.is_numeric(column) and not _are_labels(table, texts, column, calendar):
+        return _label_times(Labels(_joined(table, together), together[-1], table, where), calendar)
+    if _are_model_times(table, column, calendar):
         return plain_times(table.numbers(column), column, calendar, where)
-    return label_times(table, texts, column, calendar, where)
+    return _label_times(Labels(table.text(column), column, table, where), calendar)
 
 
 def time_columns(table: Table, column: str) -> list[str]:
@@ -127,21 +124,16 @@ def _paired_times(
     table: Table, columns: Sequence[str], calendar: Calendar, where: Callable[[int], Where]
 ) -> Times:
     firsts, lasts = map(table.text, columns)
-    years = calendar.dated and _YEAR.fullmatch(firsts[0])
-    if (
-        not table.is_numeric(columns[0])
-        or years
-        or _are_labels(table, firsts, columns[0], calendar)
-    ):
+    in_years = calendar.dated and _YEAR.fullmatch(firsts[0])
+    if in_years or not _are_model_times(table, columns[0], calendar):
         unit = unit_of_heading(columns[0])
         for name, cells in zip(columns, (firsts, lasts), strict=True):
             for row in (k for k, cell in enumerate(cells) if is_missing(cell)):
-                raise EndemiaError(
-                    "date", "the time is blank", table.where(row, name), "Fill it in."
-                )
+                at = table.where(row, name)
+                raise EndemiaError("date", "the time is blank", at, "Fill it in.")
         spelled = ([_spelled_out(cell, unit) for cell in cells] for cells in (firsts, lasts))
         texts = [f"{first} – {last}" for first, last in zip(*spelled, strict=True)]
-        return label_times(table, texts, columns[0], calendar, where)
+        return _label_times(Labels(texts, columns[0], table, where), calendar)
     start, end = (plain_times(table.numbers(n), n, calendar, where).start for n in columns)
     # 1 to 7 and then 8 to 14 count whole units, where 0 to 7 and 7 to 14 are moments.
     if (start == end).any() or np.isin(end + 1, start).sum() > np.isin(end, start).sum():
@@ -174,6 +166,10 @@ def _joined(table: Table, columns: Sequence[str]) -> list[str]:
     return ["{}-{}-{}".format(*day) for day in zip(years, months, rest[1], strict=True)]
 
 
+def _are_model_times(table: Table, column: str, calendar: Calendar) -> bool:
+    return table.is_numeric(column) and not _are_labels(table, table.text(column), column, calendar)
+
+
 def _are_labels(table: Table, texts: Sequence[str], heading: str, calendar: Calendar) -> bool:
     """Whether numbers name periods or days of the calendar, as 202301 does, or are model times."""
     unit, named = unit_of_heading(heading), set(words(heading))
@@ -184,13 +180,9 @@ def _are_labels(table: Table, texts: Sequence[str], heading: str, calendar: Cale
     if not calendar.dated:
         return False
     if unit in PARTS_OF_YEAR:
-        return unit != calendar.standard_unit or _year(table) is not None or len(texts[0]) > 4
+        return unit != calendar.standard_unit or bool(stated_year(table)) or len(texts[0]) > 4
     dated = bool(named & (DATE_WORDS | PERIOD_WORDS))
     return dated or ((unit == "year" or not heading) and bool(_YEAR.fullmatch(texts[0])))
-
-
-def _year(table: Table) -> int | None:
-    return table.options.year or year_of_titles(table.titles)
 
 
 def plain_times(
@@ -222,18 +214,16 @@ def header_times(
     def where(index: int) -> Where:
         return table.where(None, headings[index % len(headings)])
 
-    if year_column:
-        years = _years(table, year_column)
-        labels = [f"{year} {heading}" for year in years for heading in headings]
-        return label_times(table, labels, "", calendar, where)
     labels = list(headings) * len(table)
-    if all(map(str.isdecimal, headings)) and not _are_labels(table, headings, "", calendar):
+    if year_column:
+        labels = [f"{year} {name}" for year in _years(table, year_column) for name in headings]
+    elif all(map(str.isdecimal, headings)) and not _are_labels(table, headings, "", calendar):
         if calendar.dated:
             remedy = "Head the columns with dates, or with labels such as Semana 01 or 2025-01."
             raise EndemiaError("ambiguous", "these may be days, weeks or months", where(0), remedy)
         heading = "year" if _YEAR.fullmatch(headings[0]) else ""
         return plain_times(np.array(list(map(float, labels))), heading, calendar, where)
-    return label_times(table, labels, "", calendar, where)
+    return _label_times(Labels(labels, "", table, where), calendar)
 
 
 def is_time_label(text: str) -> bool:
@@ -241,19 +231,12 @@ def is_time_label(text: str) -> bool:
     return not is_number(text) and bool(readings(text) or parse_period(text) or split_range(text))
 
 
-def label_times(
-    table: Table,
-    texts: Sequence[str],
-    heading: str,
-    calendar: Calendar,
-    where: Callable[[int], Where],
-) -> Times:
-    rows: dict[str, int] = {}
-    for row, text in enumerate(texts):
-        rows.setdefault(text, row)
-    unit, firsts = unit_of_heading(heading), list(rows.values())
+def _label_times(written: Labels, calendar: Calendar) -> Times:
+    """Each distinct label is read once."""
+    table, texts, rows = written.table, written.texts, positions_of(written.texts)
+    unit, firsts = unit_of_heading(written.heading), [alike[0] for alike in rows.values()]
     spelled = [_spelled_out(text, unit) for text in rows]
-    labels = Labels(spelled, heading, table, lambda index: where(firsts[index]))
+    labels = replace(written, texts=spelled, where=lambda index: written.where(firsts[index]))
     first = labels.texts[0]
     if re.fullmatch(r"[2-6]\d{4}", first):
         message = f"'{first}' looks like a date that a spreadsheet shows as a number"
@@ -276,9 +259,9 @@ def label_times(
 def _spans(labels: Labels, rows: Sequence[int]) -> tuple[list[Span], Cover | None]:
     """Periods, or else single dates with what is known of the periods behind them."""
     if any(map(split_range, labels.texts)):
-        return read_ranges(labels, _year(labels.table)), None
+        return read_ranges(labels), None
     if not readings(labels.texts[0]):
-        return read_periods(labels, _year(labels.table)), None
+        return read_periods(labels), None
     dates = read_days(labels)
     cover = cover_of(dates, labels, rows)
     try:

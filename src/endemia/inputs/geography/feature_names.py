@@ -111,10 +111,8 @@ def _name_key(
             message = f"the features of {path.name} have no property '{name}'"
             raise EndemiaError("name", message, where, suggest(name, keys, "properties"))
         return matches[0]
-    if ranked := sorted(
-        (rank, k) for k, key in enumerate(keys) if (rank := _rank(key, columns[key]))
-    ):
-        return keys[ranked[0][1]]
+    if ranks := {key: rank for key in keys if (rank := _rank(key, columns[key]))}:
+        return min(ranks, key=ranks.__getitem__)
     return next((key for key in texts if len({*columns[key], ""}) > len(columns[key])), None)
 
 

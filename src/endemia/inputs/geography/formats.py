@@ -43,29 +43,23 @@ def read_layer(path: Path, where: Where | None) -> Layer:
         raise
     except Exception as error:  # zipfile and pyshp raise a dozen kinds on damaged bytes
         remedy = "Download or export it again, keeping its .shp, .shx, .dbf and .prj together."
-        raise EndemiaError(
-            "file", f"{path.name} is damaged or unreadable", where, remedy
-        ) from error
+        message = f"{path.name} is damaged or unreadable"
+        raise EndemiaError("file", message, where, remedy) from error
 
 
 def _geojson(path: Path, where: Where | None) -> Layer:
     text = read_text(path, where)
     try:
-        document = json.loads(text)
+        document = _mapping(json.loads(text))
     except json.JSONDecodeError as error:
         line = text.split("\n")[error.lineno - 1]
         place = Where(str(path), error.lineno, line, error.colno - 1, 1)
         raise EndemiaError("file", f"this is not GeoJSON: {error.msg}", place, _CONVERT) from None
     except (RecursionError, ValueError):
-        document = None
-    if not isinstance(document, dict):
         document = {}
     features = document.get("features", [document])
-    if not (
-        document.get("type") not in (None, "Topology")
-        and isinstance(features, list)
-        and all(isinstance(feature, dict) for feature in features)
-    ):
+    listed = isinstance(features, list) and all(isinstance(one, dict) for one in features)
+    if not listed or document.get("type") in (None, "Topology"):
         raise EndemiaError("file", f"{path.name} is JSON, but not GeoJSON", where, _CONVERT)
     return Layer(
         [feature.get("geometry", feature) for feature in features],
@@ -107,9 +101,8 @@ def _zipped_parts(path: Path, where: Where | None) -> dict[str, bytes]:
         if len(layers) != 1:
             message = f"{path.name} holds {len(layers)} shapefiles, where one is needed"
             names = ", ".join(members[name].filename for name in layers[:8])
-            raise EndemiaError(
-                "file", message, where, f"Unpack it and choose: {names}" if layers else _CONVERT
-            )
+            remedy = f"Unpack it and choose: {names}" if layers else _CONVERT
+            raise EndemiaError("file", message, where, remedy)
         stem = layers[0].removesuffix(".shp")
         parts = {suffix: members[stem + suffix] for suffix in _PARTS if stem + suffix in members}
         limits.DATA_BYTES.check(sum(member.file_size for member in parts.values()), where)
@@ -127,17 +120,12 @@ def _shapefile(parts: dict[str, bytes], path: Path, where: Where | None) -> Laye
         geometries = [shape.__geo_interface__ if shape.points else None for shape in shapes]
     crs = parts.get(".prj", b"").decode("utf-8-sig", "replace").strip() or None
     if ".dbf" not in parts:
-        warn(
-            "reading",
-            f"{path.name} has no .dbf file beside it, so its features have no names",
-            where,
-        )
+        message = f"{path.name} has no .dbf file beside it, so its features have no names"
+        warn("reading", message, where)
         return Layer(geometries, [{} for _ in geometries], crs)
     records = _records(parts, path, where)
-    live = [
-        (g, record) for g, record in zip(geometries, records, strict=True) if record is not None
-    ]
-    return Layer([geometry for geometry, _ in live], [record for _, record in live], crs)
+    live = [g for g, record in zip(geometries, records, strict=True) if record is not None]
+    return Layer(live, [record for record in records if record is not None], crs)
 
 
 def _in_order(parts: dict[str, bytes], path: Path, where: Where | None) -> bytes:
@@ -181,10 +169,8 @@ def _records(parts: dict[str, bytes], path: Path, where: Where | None) -> list[A
             )
             if len(table) > len(parts[".dbf"]):
                 raise EOFError
-            return [
-                None if (row := table.record(k)) is None else row.as_dict()
-                for k in range(len(table))
-            ]
+            rows = map(table.record, range(len(table)))
+            return [None if row is None else row.as_dict() for row in rows]
 
     records = read(_code_page(parts.get(".cpg", b"")))
     if any("\ufffd" in str(record) for record in records):

@@ -10,7 +10,7 @@ import shapely
 
 from endemia.errors import EndemiaError, Where, warn
 from endemia.inputs.geography.feature_names import name_features
-from endemia.inputs.geography.formats import Layer, read_layer
+from endemia.inputs.geography.formats import read_layer
 
 _NOT_DEGREES = (
     "Keep the .prj file beside the shapefile, or name the projection in the study, "
@@ -42,17 +42,14 @@ def read_shapes(
     ]
     if not any(drawn):
         kinds = {str(g.get("type"))[:20] for g in layer.geometries if isinstance(g, dict)}
-        message = f"{path.name} holds no polygon" + (
-            f", only {', '.join(sorted(kinds))}" if kinds else ""
-        )
-        remedy = (
-            "An outline must enclose an area. In QGIS, 'Lines to polygons' makes one from a border."
-        )
-        raise EndemiaError("map", message, where, remedy)
+        only = f", only {', '.join(sorted(kinds))}" if kinds else ""
+        remedy = "An outline must enclose an area. "
+        remedy += "In QGIS, 'Lines to polygons' makes one from a border."
+        raise EndemiaError("map", f"{path.name} holds no polygon{only}", where, remedy)
 
     kept = [k for k, polygons in enumerate(drawn) if polygons]
     polygons = np.array([polygon for k in kept for polygon in drawn[k]])
-    pieces = (repaired(_unwrapped(p)) for p in _in_degrees(polygons, layer, crs, path, where))
+    pieces = (repaired(_unwrapped(p)) for p in _in_degrees(polygons, crs or layer.crs, path, where))
     features = [[next(pieces) for _ in drawn[k]] for k in kept]
     outlines = [shapely.GeometryCollection(feature) for feature in features]
     names, codes = name_features([layer.properties[k] for k in kept], outlines, name, path, where)
@@ -74,10 +71,8 @@ def repaired(shape: Any) -> Any:
     """The area that a shape encloses, as valid polygons with no stray lines or points."""
     if shape.geom_type == "GeometryCollection":
         return shapely.union_all([shapely.Polygon(), *map(repaired, shape.geoms)])
-    if shape.area == 0 and shape.is_valid:
-        return shapely.Polygon()
     if shape.is_valid:
-        return shape
+        return shape if shape.area else shapely.Polygon()
     return repaired(shapely.make_valid(shape, method="structure", keep_collapsed=False))
 
 
@@ -94,9 +89,8 @@ def _polygons(geometry: Any, label: str, where: Where | None) -> list[Any]:
         rings = [[_ring(ring) for ring in polygon] for polygon in polygons]
     except (AttributeError, IndexError, KeyError, OverflowError, TypeError, ValueError):
         message = f"{label} is damaged: its coordinates are not rings of [x, y] numbers"
-        raise EndemiaError(
-            "map", message, where, "Export the file again, from QGIS for one."
-        ) from None
+        remedy = "Export the file again, from QGIS for one."
+        raise EndemiaError("map", message, where, remedy) from None
     return [
         shapely.Polygon(polygon[0], [hole for hole in polygon[1:] if len(hole) > 2])
         for polygon in rings
@@ -114,10 +108,11 @@ def _ring(positions: Sequence[Sequence[float]]) -> np.ndarray:
 
 
 def _in_degrees(
-    polygons: np.ndarray, layer: Layer, crs: str | None, path: Path, where: Where | None
+    polygons: np.ndarray, stated: str | None, path: Path, where: Where | None
 ) -> np.ndarray:
     points = original = shapely.get_coordinates(polygons)
-    if stated := crs or layer.crs:
+    cause = "are not degrees, and it names no projection"
+    if stated:
         import pyproj
 
         try:
@@ -130,20 +125,14 @@ def _in_degrees(
             remedy = "Name it in the study by its code, as in `crs: EPSG:32736`."
             raise EndemiaError("map", message, where, remedy) from None
         points = np.column_stack(transformer.transform(*points.T))
+        cause = f"do not fit its projection, {source.name}"
         if source.is_projected and _are_degrees(original).all():
-            message = (
-                f"{path.name} is said to be in {source.name}, but its coordinates look like degrees"
-            )
-            raise EndemiaError(
-                "map", message, where, "If they are, write `crs: EPSG:4326` in the study."
-            )
+            message = f"{path.name} is said to be in {source.name}, "
+            message += "but its coordinates look like degrees"
+            remedy = "If they are, write `crs: EPSG:4326` in the study."
+            raise EndemiaError("map", message, where, remedy)
     if not (good := _are_degrees(points)).all():
         x, y = original[good.argmin()]
-        cause = (
-            f"do not fit its projection, {source.name}"
-            if stated
-            else "are not degrees, and it names no projection"
-        )
         message = f"the coordinates of {path.name}, such as [{x:.10g}, {y:.10g}], {cause}"
         raise EndemiaError("map", message, where, _NOT_DEGREES)
     return shapely.set_coordinates(polygons, points)

@@ -64,8 +64,13 @@ def _member(
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise zipfile.BadZipFile
     receipt.remark("The file {name} is read from the archive.", name=member.filename)
+    return read_member(archive, member), None if named else sheet
+
+
+def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """This stops at the declared size, and fails the checksum if that was false."""
     with archive.open(member) as stream:
-        return stream.read(member.file_size + 1), None if named else sheet
+        return stream.read(member.file_size + 1)
 
 
 def _named(paths: list[PurePosixPath], name: str) -> list[int]:

@@ -6,9 +6,9 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, repeat
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from endemia.errors import EndemiaError, Where
 from endemia.inputs.options import SEPARATORS
@@ -16,13 +16,11 @@ from endemia.inputs.receipts import Receipt
 from endemia.inputs.tables.numerals import is_number
 from endemia.limits import TABLE_CELLS
 
-if TYPE_CHECKING:
-    from _csv import Reader
-
 _SAMPLE = 200
 _DECLARED = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)
 # Splitting 'Beira;1,5' at the comma leaves the true separator next to a digit.
 _WRONG_SPLIT = re.compile(r"[;\t|][-+]?[\d.]+$|^\d+[;\t|]")
+_reader = partial(csv.reader, skipinitialspace=True)
 
 
 @dataclass(frozen=True)
@@ -99,7 +97,7 @@ def split_text(text: str, separator: str | None, receipt: Receipt) -> Grid:
     TABLE_CELLS.check(text.count(separator) + text.count("\n"), Where(file))
     if '"' not in text:
         try:
-            split = Block.of(text, separator) or list(_reader(text, separator))
+            split = Block.of(text, separator) or [*_reader(io.StringIO(text), delimiter=separator)]
             return Grid(file, split, range(1, len(split) + 1), separator, text)
         except csv.Error:
             pass  # The careful way below finds the line.
@@ -111,14 +109,10 @@ def split_text(text: str, separator: str | None, receipt: Receipt) -> Grid:
     return Grid(file, rows, lines, separator, text)
 
 
-def _reader(text: str, separator: str, strict: bool = False) -> "Reader":
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
-
-
 def _quoted_rows(
     text: str, file: str, separator: str, strict: bool
 ) -> tuple[list[list[str]], list[int]]:
-    reader = _reader(text, separator, strict)
+    reader = _reader(io.StringIO(text), delimiter=separator, strict=strict)
     rows, lines = [], [1]
     try:
         for row in reader:

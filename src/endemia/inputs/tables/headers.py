@@ -37,9 +37,8 @@ def find_header(grid: Grid) -> int:
         apart = not {row - 1, row + 1} & {*written} and len(filled_cells(grid.rows[row])) == 2
         worded = ":" in text or f"{grid.separator} " in text or is_note(grid.rows[row])
         if not (worded or apart):
-            message = (
-                f"this was skipped as a title, and line {grid.lines[header]} read as the header"
-            )
+            line = grid.lines[header]
+            message = f"this was skipped as a title, and line {line} read as the header"
             warn("reading", message, grid.where(row), "Keep one table, with one header row.")
     return header
 

@@ -10,6 +10,7 @@ import zipfile
 from xml.parsers import expat
 
 from endemia.errors import Where
+from endemia.inputs.tables.archives import read_member
 from endemia.limits import DATA_BYTES, TABLE_CELLS
 
 _ROW = re.compile(rb"<(?:\w+:)?row\b")
@@ -63,17 +64,11 @@ def check_unpacked_size(data: bytes, where: Where) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         DATA_BYTES.check(sum(member.file_size for member in members), where)
-        names = {member.filename.lower(): member for member in members}
-
-        def read(member: zipfile.ZipInfo) -> bytes:
-            # This stops at the declared size, and fails the checksum if that was false.
-            with archive.open(member) as stream:
-                return stream.read(member.file_size + 1)
-
-        shared = b"".join(read(names[n]) for n in names if n.endswith("sharedstrings.xml"))
+        strings = [m for m in members if m.filename.lower().endswith("sharedstrings.xml")]
+        shared = b"".join(read_member(archive, member) for member in strings)
         lengths = [len(text) for text in re.split(rb"<(?:\w+:)?si\b", shared)[1:]]
         for member in members:
-            content = read(member)
+            content = read_member(archive, member)
             if member.filename.lower() == "content.xml":
                 _OpenDocument(where).measure(content)
             elif b"sheetData" in content:

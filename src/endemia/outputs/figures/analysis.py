@@ -8,7 +8,7 @@ from endemia.analysis.findings.notes import SENTENCES
 from endemia.analysis.findings.results import Analysis, Branch, Diagram
 from endemia.analysis.findings.results import Chart as Regions
 from endemia.expressions.graph import Array
-from endemia.inputs.dates.times import Calendar
+from endemia.inputs.dates.calendars import Calendar
 from endemia.outputs.figures.charts import (
     COLOURS,
     GREY,

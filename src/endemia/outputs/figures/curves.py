@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from endemia.expressions.graph import Array
-from endemia.inputs.dates.times import Calendar
+from endemia.inputs.dates.calendars import Calendar
 from endemia.outputs.figures.charts import COLOURS, Axis, Look, Panel, Series
 from endemia.outputs.language import Language
 from endemia.outputs.run import band

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from endemia.errors import EndemiaError, suggest
-from endemia.inputs.dates.times import Calendar
+from endemia.inputs.dates.calendars import Calendar
 from endemia.outputs.figures.charts import (
     COLOURS,
     Axis,

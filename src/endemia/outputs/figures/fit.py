@@ -6,7 +6,7 @@ import numpy as np
 
 from endemia.inference.findings import Fit
 from endemia.inference.findings import Series as Observed
-from endemia.inputs.dates.times import Calendar
+from endemia.inputs.dates.calendars import Calendar
 from endemia.outputs.figures.charts import COLOURS, INK, Axis, Chart, Look, Panel, Series
 from endemia.outputs.figures.curves import amounts, time_axis
 from endemia.outputs.language import Language

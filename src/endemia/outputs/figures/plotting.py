@@ -15,7 +15,7 @@ def plot(result: Any, *names: str, lang: str = "en") -> "Figure":
 
     from endemia.analysis.findings.results import Analysis
     from endemia.inference.findings import Fit
-    from endemia.inputs.dates.times import Calendar
+    from endemia.inputs.dates.calendars import Calendar
     from endemia.outputs.figures.analysis import analysis_charts
     from endemia.outputs.figures.datasets import chosen, dataset_chart
     from endemia.outputs.figures.fit import fit_charts

@@ -8,7 +8,7 @@ import numpy as np
 
 from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
-from endemia.inputs.dates.times import Calendar
+from endemia.inputs.dates.calendars import Calendar
 from endemia.outputs.figures import quantities
 from endemia.outputs.figures.charts import RAMP, Axis, Chart, Look, Panel, Series, spread
 from endemia.outputs.figures.curves import (

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from babel.dates import format_date
 
-from endemia.inputs.dates.times import Calendar
+from endemia.inputs.dates.calendars import Calendar
 
 # The locale of dates, the decimal mark and the thousands mark. Latin America has both decimal
 # marks, so Spanish groups by a space, which neither habit can misread.

@@ -49,7 +49,7 @@ def run_batches(job: Job, workers: Workers, label: str, keep: Callable[[int, Bat
     """Hand each batch to `keep`, in any order and possibly from several threads."""
     checkpoints = Checkpoints(job.fingerprint())
     shares = [0.0] * job.batches
-    for k in checkpoints.saved() & set(range(job.batches)):
+    for k in range(job.batches):
         if (batch := checkpoints.load(k)) is not None:
             keep(k, batch)
             shares[k] = 1.0

@@ -20,11 +20,6 @@ class Checkpoints:
     def __init__(self, fingerprint: str) -> None:
         self.folder = cache_folder() / "batches" / fingerprint
 
-    def saved(self) -> set[int]:
-        with suppress(OSError):
-            return {int(path.stem) for path in self.folder.glob("*.npz") if path.stem.isdecimal()}
-        return set()
-
     def load(self, k: int) -> Batch | None:
         with suppress(Exception), np.load(self.folder / f"{k}.npz") as archive:
             return dict(archive)

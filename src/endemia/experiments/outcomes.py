@@ -63,14 +63,14 @@ def usual_outcomes(model: Model) -> list[str]:
 def outcome_system(
     model: Model, space: Space, varied: Sequence[str], outcomes: Sequence[Outcome]
 ) -> System:
-    """A system that puts out just the totals that the outcomes need."""
+    """A system that puts out just the totals that the outcomes need; without any, all it has."""
     amounts = [*model.compartments, *model.counts]
     quantities = dict.fromkeys(outcome.quantity for outcome in outcomes if outcome.quantity)
     if any(o.kind in _REPRODUCTION for o in outcomes) and (space.mesh or not model.file.infected):
         message = "R0 as an outcome needs a study with `infected`, and without a map"
         remedy = "Use `endemia analyze --set`." if space.mesh else "Add `infected: [...]`."
         raise EndemiaError("method", message, model.file.at(), remedy)
-    if space.mesh:
+    if space.mesh or not outcomes:
         for name in set(quantities) - set(amounts):
             message = f"on a map an outcome is of a compartment or a count, and '{name}' is neither"
             raise EndemiaError("option", message, None, suggest(name, amounts))

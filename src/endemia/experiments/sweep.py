@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from endemia.analysis.findings.notes import Note
 from endemia.engine.kernels.kernel import BUILDING
 from endemia.engine.kernels.lanes import WIDTH
 from endemia.engine.kernels.library import once
-from endemia.engine.lowering.build import build_system
 from endemia.engine.ode.solve import solve
 from endemia.engine.solution import Solution, check_output_size, output_width
 from endemia.engine.system import System
@@ -160,11 +159,7 @@ def sweep(
     if not sets:
         raise EndemiaError("option", "there is no parameter to vary")
 
-    def build() -> System:
-        if outcomes:
-            return outcome_system(model, space, list(sets), outcomes)
-        return build_system(model, varied=list(sets), space=space)
-
+    build = partial(outcome_system, model, space, list(sets), outcomes)
     system = once(base, ("swept", *sets, *outcomes), build)
     names = [o.name for o in outcomes] or list(system.home if space.mesh else system.outputs)
     job = _Members(system, sets, tuple(outcomes), rtol)

@@ -85,7 +85,6 @@ def _estimate(likelihood: Likelihood, settings: Settings, title: str) -> Fit:
         cautions.append(caution("convergence", "lone-best", starts=starts))
     plausible = np.unique(plausible_points(walks), axis=0)
     reproduced = estimate_reproduction(likelihood, summit, plausible)
-    r0, reproduction = reproduced.R0, reproduced.numbers
     cautions += reproduced.cautions
 
     posterior = None
@@ -93,20 +92,20 @@ def _estimate(likelihood: Likelihood, settings: Settings, title: str) -> Fit:
         from endemia.inference.posterior import sample_posterior
 
         with progress.task("Sampling the posterior") as report:
-            posterior = sample_posterior(likelihood, summit, plausible, reproduction, seed, report)
+            derived = reproduced.numbers
+            posterior = sample_posterior(likelihood, summit, plausible, derived, seed, report)
         if not posterior.converged:
             r_hat = max(one.r_hat for one in posterior.marginals.values())
             effective = round(min(one.effective_draws for one in posterior.marginals.values()))
             cautions.append(caution("convergence", "unmixed", r_hat=r_hat, effective=effective))
     spread = np.sqrt(np.diag(summit.covariance))
-    unused = {"R0"} if r0 is None else set()
-    unused |= set() if posterior else {"posterior"}
+    used = {"R0": reproduced.R0, "posterior": posterior}
     return Fit(
         title,
         model.scenario,
         model.clock.unit,
         {one.name: found for one, found in zip(unknowns, estimates, strict=True)},
-        r0,
+        reproduced.R0,
         -summit.loss,
         2 * summit.loss + 2 * len(unknowns),
         likelihood.observations,
@@ -116,7 +115,7 @@ def _estimate(likelihood: Likelihood, settings: Settings, title: str) -> Fit:
         Search(starts, at_best, converged, likelihood.predict.runs, seed),
         posterior,
         tuple(cautions),
-        tuple(text for method, text in REFERENCES.items() if method not in unused),
+        tuple(text for method, text in REFERENCES.items() if used.get(method, True)),
         reproduced.at_start,
         reproduced.caveats,
     )

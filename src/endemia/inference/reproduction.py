@@ -39,14 +39,11 @@ def estimate_reproduction(likelihood: Likelihood, summit: Summit, plausible: Arr
         return about(likelihood.members(points), at_start=at_start)
 
     def profiled(at_start: bool) -> Estimate:
+        def logarithm(points: Array) -> Array:
+            return np.log1p(numbers(points, at_start) / _SHIFT)
+
         with progress.task("Finding the interval of R0") as report:
-            down, up = profile_derived(
-                likelihood,
-                summit,
-                lambda points: np.log1p(numbers(points, at_start) / _SHIFT),
-                plausible,
-                report,
-            )
+            down, up = profile_derived(likelihood, summit, logarithm, plausible, report)
         found = estimate_of(down, up, lambda held: _SHIFT * np.expm1(held))
         if found.high - found.low <= 1e-9 * found.value:  # it depends on nothing that was estimated
             return Estimate(found.value, found.value, found.value, "derived")

@@ -2,37 +2,8 @@
 
 import re
 from html import escape
-from typing import Protocol
 
 from endemia.notation.tex import GREEK, greek
-
-
-class Pen(Protocol):
-    def letter(self, letter: str) -> str: ...
-    def word(self, word: str) -> str: ...
-    def number(self, digits: str) -> str: ...
-    def sign(self, sign: str) -> str: ...
-    def row(self, *parts: str) -> str: ...
-    def brackets(self, inner: str, pair: str = "()") -> str: ...
-    def fraction(self, above: str, below: str) -> str: ...
-    def power(self, base: str, exponent: str) -> str: ...
-    def index(self, base: str, index: str) -> str: ...
-    def root(self, inner: str) -> str: ...
-
-
-def symbol(pen: Pen, name: str) -> str:
-    """`beta_H` and `beta1` get a Greek letter and an index; any other word stays a word."""
-
-    def part(text: str) -> str:
-        text = GREEK.get(text, text)
-        if text.isascii() and text.isdigit():
-            return pen.number(text)
-        return pen.letter(text) if len(text) == 1 else pen.word(text)
-
-    split = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|([0-9]+))", name)
-    if split and len(GREEK.get(split[1], split[1])) == 1:
-        return pen.index(part(split[1]), part(split[2] or split[3]))
-    return part(name)
 
 
 class MathML:
@@ -79,6 +50,7 @@ _LATEX_SIGNS = {
     **{" ": r"\,", "−": "-", "·": r"\cdot", "×": r"\times", "≤": r"\le", "≥": r"\ge"},
     **{"≠": r"\ne", "∧": r"\land", "∨": r"\lor", "¬": r"\lnot", "∂": r"\partial"},
 }
+_LATEX_SPECIAL = {"\\": r"\backslash", "^": r"\wedge", "~": r"\sim", "<": "<", ">": ">"}
 
 
 class LaTeX:
@@ -122,4 +94,19 @@ class LaTeX:
         return f"\\sqrt{{{inner}}}"
 
 
-_LATEX_SPECIAL = {"\\": r"\backslash", "^": r"\wedge", "~": r"\sim", "<": "<", ">": ">"}
+Pen = MathML | LaTeX
+
+
+def symbol(pen: Pen, name: str) -> str:
+    """`beta_H` and `beta1` get a Greek letter and an index; any other word stays a word."""
+
+    def part(text: str) -> str:
+        text = GREEK.get(text, text)
+        if text.isascii() and text.isdigit():
+            return pen.number(text)
+        return pen.letter(text) if len(text) == 1 else pen.word(text)
+
+    split = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|([0-9]+))", name)
+    if split and len(GREEK.get(split[1], split[1])) == 1:
+        return pen.index(part(split[1]), part(split[2] or split[3]))
+    return part(name)

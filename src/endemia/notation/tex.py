@@ -88,9 +88,8 @@ def prose(words: str) -> str:
 
 
 def _word(word: str) -> str:
-    if word in GREEK:
-        return f"\\{word}"
-    if len(word) == 1 and (name := greek(word)):
+    letter = GREEK.get(word, word)
+    if len(letter) == 1 and (name := greek(letter)):
         return f"\\{name}"
     if not re.fullmatch("[A-Za-z0-9]*", word):
         return f"\\textit{{{text(word)}}}"

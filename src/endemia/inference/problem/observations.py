@@ -69,9 +69,8 @@ class Formula:
     growths: dict[Node, Node] = field(default_factory=dict)  # what stands for new(x), to x
 
     def fault(self, code: str, message: str, term: Term, remedy: str | None) -> EndemiaError:
-        return EndemiaError(
-            code, f"{message} in {self.label}", self.expression.locate(term), remedy
-        )
+        where = self.expression.locate(term)
+        return EndemiaError(code, f"{message} in {self.label}", where, remedy)
 
     def check(self) -> None:
         for term in self.expression.root.walk():
@@ -138,10 +137,8 @@ def observe(model: Model, space: Space, varied: Sequence[str]) -> tuple[System, 
     section = fit_section(model)
     table, cases = read_data(section, model.clock, space)
     keys: dict[Node, str] = {}
-    sources = [
-        Source(name, entry, table, cases[name], model.clock)
-        for name, entry in section.observe.items()
-    ]
+    entries = section.observe.items()
+    sources = [Source(name, entry, table, cases[name], model.clock) for name, entry in entries]
     observed = [_join(system, *formulas[source.name], source, keys) for source in sources]
     fill_receipt(sources, [one.rows for one in observed])
     outputs = {key: node for node, key in keys.items()}
@@ -195,8 +192,7 @@ def _warn_of_shares(system: System, expression: Expression) -> None:
     given = {node: np.ones((1, 1, 1)) for node in (graph.time, *system.inputs.values())}
     [everyone] = evaluate([graph.sum(system.initial.values())], given)
     if not system.space.mesh and np.allclose(everyone, 1, atol=0.02):
-        message = (
-            f"{expression.text} is summed with no weights, but the compartments seem to be shares"
-        )
+        message = f"{expression.text} is summed with no weights, "
+        message += "but the compartments seem to be shares"
         remedy = "Weight them, as in total(population * I) / total(population)."
         warn("assumption", message, expression.where, remedy)

@@ -4,7 +4,8 @@ Amounts of individuals are summed first, and ratios formed from the sums. What c
 two ways is refused.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,25 +16,18 @@ from endemia.expressions.tree import Expression
 from endemia.space.rosters import Roster
 
 
+@dataclass
 class Pooling:
     """Sums over `rosters`. On a map, `by_region` also integrates over each region."""
 
-    def __init__(
-        self,
-        functions: Functions,
-        rosters: Sequence[Roster],
-        by_region: bool,
-        growths: Mapping[Node, Node],
-        expression: Expression,
-    ) -> None:
-        self.functions, self.graph = functions, functions.graph
-        self.rosters, self.by_region = list(rosters), by_region
-        self.dimensions = [roster.dimension for roster in rosters] + [0] * by_region
-        self.growths = growths  # what stands for new(x), to x
-        self.expression = expression
-        self.regional: list[Node] = []  # these cannot be part of a kernel
-        self.unweighted = False  # whether anything was summed with no column as a factor
-        self._degrees: dict[Node, float] = {}
+    functions: Functions
+    rosters: list[Roster]
+    by_region: bool
+    growths: Mapping[Node, Node]  # what stands for new(x), to x
+    expression: Expression
+    regional: list[Node] = field(default_factory=list)  # these cannot be part of a kernel
+    unweighted: bool = False  # whether anything was summed with no column as a factor
+    _degrees: dict[Node, float] = field(default_factory=dict)
 
     def pool(self, root: Node) -> Node:
         for node in upstream([root, *self.growths.values()]):
@@ -54,7 +48,8 @@ class Pooling:
         return result
 
     def _varies(self, node: Node) -> bool:
-        return any(node.domain[dimension] for dimension in self.dimensions)
+        lumped = [roster.dimension for roster in self.rosters] + [0] * self.by_region
+        return any(node.domain[dimension] for dimension in lumped)
 
     def _is_local_factor(self, node: Node) -> bool:
         return self._varies(node) and not node.live
@@ -93,18 +88,14 @@ class Pooling:
             amounts = all(self._degrees[arg] == 1 for arg in varying)
             if not amounts or self._has_local(node.args[0], divisor=False):
                 return None  # population * I / N is an amount, and seen * I / N a share
-        return self.graph.apply(node.op, *filter(None, args))
+        return node.graph.apply(node.op, *filter(None, args))
 
     def _has_local(self, node: Node, divisor: bool) -> bool:
         """Whether it is divided (or multiplied) by a column, which may be a population."""
-        for part in upstream([node], lambda other: not self._varies(other)):
-            if not self._varies(part):
-                continue
-            if divisor and part.op == "div" and self._is_local_factor(part.args[1]):
-                return True
-            if not divisor and part.op == "mul" and any(map(self._is_local_factor, part.args)):
-                return True
-        return False
+        parts = filter(self._varies, upstream([node], lambda other: not self._varies(other)))
+        if divisor:
+            return any(p.op == "div" and self._is_local_factor(p.args[1]) for p in parts)
+        return any(p.op == "mul" and any(map(self._is_local_factor, p.args)) for p in parts)
 
     def _sum(self, node: Node) -> Node:
         self.unweighted |= not self._has_local(node, divisor=False)
@@ -112,10 +103,10 @@ class Pooling:
         mesh, places = self.functions.space.mesh, self.functions.space.places
         if not (self.by_region and mesh and places):
             return node
-        areas = mesh.region_areas.tocoo()
+        graph, areas = node.graph, mesh.region_areas.tocoo()
         parts, regions = Axis("parts", areas.nnz), Axis("regions", len(mesh.regions))
-        self.regional.append(weights := self.graph.constant(areas.data, (parts, None)))
-        spread = self.graph.gather(node, Index(0, parts, places.axis, areas.col.astype(np.intp)))
+        self.regional.append(weights := graph.constant(areas.data, (parts, None)))
+        spread = graph.gather(node, Index(0, parts, places.axis, areas.col.astype(np.intp)))
         self.regional += [spread] if spread is not node else []
         into = Index(0, parts, regions, areas.row.astype(np.intp))
-        return self.graph.scatter(self.graph.apply("mul", weights, spread), into)
+        return graph.scatter(graph.apply("mul", weights, spread), into)

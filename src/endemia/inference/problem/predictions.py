@@ -56,9 +56,8 @@ class Predictor:
         widest = max(output_width(system), *(math.prod(extent(node.domain)) for node in nodes))
         fitting = max(1, _VALUES_AT_ONCE // (widest * len(self.times) + system.size))
         # A block costs the same however few it holds, and a search keeps it mostly empty.
-        self.batch = (
-            1 if system.space.mesh or system.size > LARGE else fitting // BLOCK * BLOCK or fitting
-        )
+        singly = system.space.mesh or system.size > LARGE
+        self.batch = 1 if singly else fitting // BLOCK * BLOCK or fitting
         self.runs = 0
         self.failure: EndemiaError | None = None  # the first that any member met
 
@@ -107,9 +106,8 @@ class Predictor:
         return {key: fields.values[key][None, :, :n, :m] for key, (n, m) in shapes.items()}
 
     def _read_off(self, one: Observed, schedule: _Schedule, outputs: Mapping[str, Array]) -> Array:
-        (start, end), samples = (
-            np.searchsorted(self.times, times) for times in (schedule.ends, schedule.samples)
-        )
+        start, end = np.searchsorted(self.times, schedule.ends)
+        samples = np.searchsorted(self.times, schedule.samples)
         with np.errstate(all="ignore"):
             known = {
                 node: outputs[k][:, end] - outputs[k][:, start] for node, k in one.growths.items()
@@ -124,12 +122,7 @@ class Predictor:
         [value] = evaluate([one.node], given)
         periods = len(end) if known else 1
         value = value.reshape(*value.shape[:2], -1, periods)
-        place, group, period = (
-            np.minimum(index, size - 1)
-            for index, size in zip(
-                (one.rows.place, one.rows.group, schedule.period_of),
-                (*value.shape[:2], periods),
-                strict=True,
-            )
-        )
-        return value[place, group, :, period].T
+        # A value that is the same everywhere, or at all times, has just one row or period.
+        place = one.rows.place.clip(max=value.shape[0] - 1)
+        group = one.rows.group.clip(max=value.shape[1] - 1)
+        return value[place, group, :, schedule.period_of.clip(max=periods - 1)].T

@@ -17,7 +17,7 @@ def fill_receipt(sources: Sequence[Source], used: Sequence[Rows]) -> None:
     values = [_fates(source, rows) for source, rows in zip(sources, used, strict=True)]
     for rows, own in values:
         np.minimum.at(fates, rows, own)
-    outside, early, blank, unread = (np.flatnonzero(fates == k).tolist() for k in range(1, 5))
+    outside, early, blank, unread = (np.flatnonzero(fates == k) for k in range(1, 5))
     table.leave_out(outside, "they are not wholly within the run")
     table.leave_out(early, "no time has passed by then")
     table.leave_out(blank, "they are blank")
@@ -36,13 +36,9 @@ def fill_receipt(sources: Sequence[Source], used: Sequence[Rows]) -> None:
                 name=name,
                 count=count,
             )
-    start = np.concatenate([rows.start for rows in used])
-    end = np.concatenate([rows.end for rows in used])
+    start, end = periods = np.hstack([(rows.start, rows.end) for rows in used])
     first, last = np.lexsort((-end, start))[0], np.lexsort((-start, end))[-1]
-    receipt.ends = (
-        calendar.describe(start[first], end[first]),
-        calendar.describe(start[last], end[last]),
-    )
+    receipt.ends = calendar.describe(*periods[:, first]), calendar.describe(*periods[:, last])
 
 
 def _fates(source: Source, used: Rows) -> tuple[Integers, Integers]:

@@ -102,17 +102,14 @@ class Source:
             self._tell(rows.take([-1]), f"{message} of {days}", COVERS)
 
     def _as_levels(self, rows: Rows, cumulative: bool) -> Rows:
-        when = self.entry.when
+        when, receipt, name = self.entry.when, self.table.receipt, str(self.name)
         if when is None:
             # Without a calendar, the year 1982 is the time 1982, as it is in the results.
             when = "start" if not self.clock.calendar.dated else "end" if cumulative else "mean"
             taken = "its mean over" if when == "mean" else f"its value at the {when} of"
-            message = (
-                f"{self.name} is compared with {self.entry.model.text}, as {taken} each period"
-            )
+            message = f"{name} is compared with {self.entry.model.text}, as {taken} each period"
             remedy = "For the cases of each period use new(COUNT); else confirm with `when: "
             warn("reading", message, self.name.where, f"{remedy}{when}` (start, mean or end).")
-        receipt, name = self.table.receipt, str(self.name)
         if when == "mean":
             receipt.remark("{name} is a mean over each period.", name=name)
             return rows

@@ -33,10 +33,9 @@ def _step(local: Local, points: Array, held: Flags, damping: Array) -> tuple[Arr
     free = ~(held | ((points <= 0) & (gradient > 0)) | ((points >= 1) & (gradient < 0)))
     identity = np.eye(points.shape[1])
     diagonal = np.einsum("mkk->mk", curvature)
-    # The second term keeps an unknown that hardly matters here from leaping across its range.
-    extra = damping[:, None] * (diagonal + 1e-3) + np.abs(gradient) / _LONGEST * (
-        1 + damping[:, None]
-    )
+    extra = damping[:, None] * (diagonal + 1e-3)
+    # This keeps an unknown that hardly matters here from leaping across its range.
+    extra += np.abs(gradient) / _LONGEST * (1 + damping[:, None])
     step = np.zeros(points.shape)
     for _ in range(2):
         # An unknown that would cross its bound stops there, and the others allow for that.
@@ -124,10 +123,8 @@ def choose_starts(likelihood: Likelihood, count: int, seed: int) -> Array:
 
 
 def _nowhere(failure: EndemiaError | None) -> EndemiaError:
-    message = "the model fails for all the values that were tried"
     if failure is None:
         remedy = "Look in `observe` for a division by 0, or the log of a negative number."
-        return EndemiaError("no-solution", f"{message}: an observation is no number", None, remedy)
-    return EndemiaError(
-        "no-solution", f"{message}: {failure.message}", failure.where, failure.remedy
-    )
+        failure = EndemiaError("not-a-number", "an observation is no number", None, remedy)
+    message = f"the model fails for all the values that were tried: {failure.message}"
+    return EndemiaError("no-solution", message, failure.where, failure.remedy)

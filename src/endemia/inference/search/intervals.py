@@ -20,25 +20,18 @@ def estimate_of(down: Walk, up: Walk, value: Callable[[Array], Array]) -> Estima
     deviance = np.array(down.roots[:0:-1] + up.roots) ** 2
     known = np.isfinite(deviance)
     best, low, high = map(float, value(np.array([up.at[0], down.end, up.end])))
-    found = Estimate(
-        best, low, high, "derived", profile=Profile(value(held[known]), deviance[known])
-    )
-    closed = [walk.crossing is not None for walk in (down, up)]
-    return (
-        found if all(closed) else replace(found, status="open" if any(closed) else "unidentified")
-    )
+    profile = Profile(value(held[known]), deviance[known])
+    found = Estimate(best, low, high, "derived", profile=profile)
+    if down.crossing and up.crossing:
+        return found
+    return replace(found, status="open" if down.crossing or up.crossing else "unidentified")
 
 
 def estimate_unknown(one: Unknown, down: Walk, up: Walk) -> Estimate:
     found = estimate_of(down, up, one.value)
     # Along a ridge, it is the bounds of the other unknowns that end the interval, not the data.
-    level = [
-        w.sign * at
-        for w in (down, up)
-        for at, root in zip(w.at, w.roots, strict=True)
-        if root < 0.1
-    ]
-    if one.kind != "noise" and np.ptp(one.value(np.array(level))) > 0.3 * (found.high - found.low):
+    level = np.concatenate([w.sign * np.array(w.at)[np.less(w.roots, 0.1)] for w in (down, up)])
+    if one.kind != "noise" and np.ptp(one.value(level)) > 0.3 * (found.high - found.low):
         found = replace(found, status="unidentified")
     elif found.status == "open" and min(up.at[0], 1 - up.at[0]) < _ON_BOUND:
         found = replace(found, status="on-bound")

@@ -71,20 +71,16 @@ def profile_unknowns(
     likelihood: Likelihood, summit: Summit, report: Report, finish: bool
 ) -> tuple[list[Walk], Array | None]:
     """A walk down and one up for each unknown, and a better point if they met one."""
-    axes = np.eye(len(summit.point))
-    walks = [
-        w
-        for k, axis in enumerate(axes)
-        for w in summit.walks(likelihood.effort, summit.point[k], axis, 0.1, True)
-    ]
+    effort, axes = likelihood.effort, np.eye(len(summit.point))
+    pairs = (summit.walks(effort, summit.point[k], axis, 0.1, True) for k, axis in enumerate(axes))
+    walks = [walk for pair in pairs for walk in pair]
+    tolerance, most = effort.precision**2 * 4, effort.iterations // 3
 
     def refit(starts: Array, owners: Integers, goals: Array) -> tuple[Descent, Array]:
         held = axes[owners // 2].astype(bool)
         starts[held] = goals
-        tolerance, most = likelihood.effort.precision**2 * 4, likelihood.effort.iterations // 3
-        return descend(
-            lambda x, _: likelihood.local(x), starts, tolerance, most, owners, held
-        ), goals
+        found = descend(lambda x, _: likelihood.local(x), starts, tolerance, most, owners, held)
+        return found, goals
 
     if (better := _explore(walks, refit, summit, report, finish)) is None:
         _leap(walks, refit, summit, *[plausible_points(walks)] * 2)

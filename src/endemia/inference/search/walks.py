@@ -92,10 +92,8 @@ class Summit:
     ) -> list[Walk]:
         """Down and up in a quantity that has this value and gradient here."""
         variance = max(float(gradient @ self.covariance @ gradient), 1e-26)
-        stride, slant = (
-            min(effort.stride * variance**0.5, longest),
-            self.covariance @ gradient / variance,
-        )
+        stride = min(effort.stride * variance**0.5, longest)
+        slant = self.covariance @ gradient / variance
         limits = {-1: 0.0, 1: 1.0} if bounded else {-1: np.inf, 1: np.inf}
         return [
             Walk(sign, effort, stride, longest, limit, sign * slant, [sign * at], [self.point])

@@ -275,3 +275,25 @@ def test_twelfths_of_a_year_are_months(start, every, event, dates):
     since = [(month - months[after - 1] - 1) % 5 + 1 for month in months[after:]]
     assert days[:3] == dates
     assert list(found["X"])[after:] == pytest.approx(since)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [("2023.09", "2023.1", "2023.11"), ("2023,1", "2023,11", "2023,12"), ("2023.9", "2023.1")],
+)
+def test_october_without_its_zero_is_not_january(tmp_path, labels):
+    assert "a spreadsheet dropped" in refusal(covered, tmp_path, "month", *labels).message
+
+
+@pytest.mark.parametrize(
+    "labels", [("2023.1", "2023.2"), ("2023.1", "2023.11", "2023.10"), ("2023.1", "2022.11")]
+)
+def test_a_month_of_one_digit_after_a_point(tmp_path, labels):
+    assert covered(tmp_path, "month", *labels) == ("2023-01-01", 31)
+
+
+def test_a_season_under_one_stated_year_is_told_of(tmp_path):
+    with pytest.warns(EndemiaWarning, match="'Jan' follows 'Dez', but both were read as of 2023"):
+        covered(tmp_path, "mes", "Nov", "Dez", "Jan", "Fev", title="Período:2023")
+    for ordered in (("Mar", "Fev", "Jan"), ("Mar", "Abr", "Mai")):
+        assert covered(tmp_path, "mes", *ordered, year=2023) == ("2023-03-01", 31)

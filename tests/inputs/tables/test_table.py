@@ -236,3 +236,12 @@ def test_joined_columns(tmp_path):
     assert joined.text(name) == ("1100015 Alta", "1110023 Baixa")
     assert (joined.columns, joined.where(1, name).line) == (table.columns, 3)
     assert table.joined(["Town"]) == (table, "town")
+
+
+def test_counts_whose_thousands_may_have_lost_a_zero_are_told_of(tmp_path):
+    rows = "Beira;592.09\nDondo;184.458\nBuzi;177.348\n"
+    with pytest.warns(EndemiaWarning, match="was read as a fraction, because of"):
+        read(tmp_path, f"name;pop\n{rows}").numbers("pop")
+    assert read(tmp_path, f"name;pop\n{rows}", decimal="point").numbers("pop")[0] == 592.09
+    assert read(tmp_path, f"name;area\n{rows}").numbers("area")[0] == 592.09
+    assert read(tmp_path, "name;pop\nBeira;592.09\nDondo;184,458\n").numbers("pop")[1] == 184458

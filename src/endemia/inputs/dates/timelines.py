@@ -94,6 +94,8 @@ def read_periods(labels: Labels) -> list[Span]:
         else:
             labels.table.receipt.remark("Periods without a year are of {year}.", year=str(year))
         periods.append(period)
+    _refuse_lost_zeros(periods, labels)
+    _warn_of_a_new_year(periods, labels, year)
     periods = [replace(p, year=p.year or year) for p in _with_units(periods, labels)]
     in_weeks = [period for period in periods if period.unit in ("week", "fortnight")]
     unsettled = any(period.system in _OPEN_WEEKS for period in in_weeks)
@@ -112,6 +114,29 @@ def read_periods(labels: Labels) -> list[Span]:
                 remedy += " If the calendar is wrong: " + how_to_set("weeks", "sunday", "iso")
             raise EndemiaError("date", message, labels.where(index), remedy) from None
     return spans
+
+
+def _refuse_lost_zeros(periods: Sequence[Period], labels: Labels) -> None:
+    """A spreadsheet takes 2023.10 for a number, and writes 2023.1 between 2023.09 and 2023.11."""
+    for index, (text, period) in enumerate(zip(labels.texts, periods, strict=True)):
+        if not re.fullmatch(r"\d{4}[.,]\d", text) or f"{text}0" in labels.texts:
+            continue
+        beside = [p.number for p in periods[max(index - 1, 0) : index + 2] if p.year == period.year]
+        if any(abs(number - 10 * period.number) == 1 for number in beside):
+            message = f"'{text}' may be '{text}0', whose last zero a spreadsheet dropped"
+            remedy = "Write the periods with a hyphen, as in 2023-10."
+            raise EndemiaError("ambiguous", message, labels.where(index), remedy)
+
+
+def _warn_of_a_new_year(periods: Sequence[Period], labels: Labels, year: int | None) -> None:
+    """Nov, Dec, Jan, Feb are more likely one season than the two ends of one year."""
+    numbers = [period.number for period in periods]
+    falls = [k for k in range(1, len(numbers)) if numbers[k] < numbers[k - 1]]
+    if len(falls) == 1 and numbers[-1] < numbers[0] and not any(p.year for p in periods):
+        before, after = labels.texts[falls[0] - 1 : falls[0] + 1]
+        message = f"'{after}' follows '{before}', but both were read as of {year}"
+        remedy = "If a new year begins here, write each period with its year."
+        warn("reading", message, labels.where(falls[0]), remedy)
 
 
 def _with_units(periods: Sequence[Period], labels: Labels) -> list[Period]:

@@ -1,5 +1,6 @@
 """Settling a column's decimal mark, or refusing to guess it."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -41,8 +42,24 @@ def shown_mark(
             row = column.only(decimal)[0]
             message = f"'{column.cells[row]}' in '{name}' is no number with `decimal: {option}`"
             raise EndemiaError("value", message, where(row), "Mend the cell, or the option.")
+        if option is None and names_a_count(name) and column.twofold.size:
+            _warn_of_lost_zeros(name, column, decimal, where)
         return decimal
     return None if column.twofold.size else "point"
+
+
+def _warn_of_lost_zeros(
+    name: str, column: Numerals, decimal: str, where: Callable[[int], Where]
+) -> None:
+    """A spreadsheet that takes the thousands mark for a decimal one turns 592.090 into 592.09."""
+    rows = column.only(decimal)
+    shortened = all(re.fullmatch(r"[1-9]\d{0,2}[.,]\d\d?", column.cells[row]) for row in rows)
+    fractions = column.under(decimal)[column.twofold[0]] < 1000
+    if shortened and fractions and len(rows) <= len(column.twofold):
+        short, full = column.cells[rows[0]], column.cells[column.twofold[0]]
+        message = f"'{full}' in '{name}' was read as a fraction, because of '{short}'"
+        remedy = f"If these are thousands, restore the last zeros of '{short}'. If not: "
+        warn("reading", message, where(rows[0]), remedy + how_to_set("decimal", decimal))
 
 
 def note_reading(

@@ -11,7 +11,7 @@ from endemia.engine.ode.solve import solve
 from endemia.engine.solution import Solution, check_output_size
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings, warn
-from endemia.experiments.batches import Workers
+from endemia.experiments.batches import Workers, on_threads
 from endemia.outputs.files import tables
 from endemia.outputs.files.dataset import run_arrays
 from endemia.outputs.files.folder import publishing
@@ -75,9 +75,7 @@ def run(
     with collect_warnings() as told:
         for system in systems.values():
             _check(system, method, len(systems))
-        solutions = {
-            name: _solve(system, method, len(names) > 1) for name, system in systems.items()
-        }
+        solutions = dict(zip(names, _solve_all([*systems.values()], method), strict=True))
     warnings = distinct([*study.warnings(names, values), *told])
     result = Run(study.name, solutions, method.name, method.seed, method.rtol, warnings)
     if folder:
@@ -97,28 +95,44 @@ def _check(system: System, method: Method, scenarios: int) -> None:
         check_output_size(system, len(system.model.clock.times), runs * scenarios)
 
 
-def _solve(system: System, method: Method, name_it: bool) -> Solution:
-    scenario = system.model.scenario
+def _solve_all(systems: Sequence[System], method: Method) -> list[Solution]:
+    several, found = len(systems) > 1, dict[int, Solution]()
+
+    def one(k: int, report: progress.Report) -> Solution:
+        return _solve(systems[k], method, several, report)
+
+    if method.seed is not None:  # a scenario's runs fill the threads, and tell their progress
+        found = {k: one(k, lambda share: None) for k in range(len(systems))}
+    elif several and not any(system.space.mesh for system in systems):  # maps need much memory
+        with progress.task("Solving the scenarios") as report:
+            todo, shares = range(len(systems)), [0.0] * len(systems)
+            on_threads(one, todo, method.workers.local, found.__setitem__, shares, report)
+    else:
+        for k, system in enumerate(systems):
+            with progress.task(f"Solving {system.model.scenario}") as report:
+                found[k] = one(k, report)
+    for k, system in enumerate(systems):
+        for _, told in found[k].backflows:
+            message = told.message + f" (scenario {system.model.scenario})" * several
+            warn(told.code, message, told.where, told.remedy)
+    return [found[k] for k in range(len(systems))]
+
+
+def _solve(system: System, method: Method, name_it: bool, report: progress.Report) -> Solution:
     try:
         if method.seed is not None:
             from endemia.experiments.chance import run_many
 
             return run_many(system, method.name, method.runs or RUNS, method.seed, method.workers)
-        with progress.task(f"Solving {scenario}") as report:
-            if system.space.mesh:
-                from endemia.engine.maps.solve import solve_map
+        if system.space.mesh:
+            from endemia.engine.maps.solve import solve_map
 
-                solution = solve_map(system, rtol=method.rtol, report=report)
-            else:
-                solution = solve(system, rtol=method.rtol, report=report, watch=True)
-        for _, told in solution.backflows:
-            message = told.message + f" (scenario {scenario})" * name_it
-            warn(told.code, message, told.where, told.remedy)
-        return solution
+            return solve_map(system, rtol=method.rtol, report=report)
+        return solve(system, rtol=method.rtol, report=report, watch=True)
     except EndemiaError as error:
         if not name_it:
             raise
-        message = f"{error.message} (scenario {scenario})"
+        message = f"{error.message} (scenario {system.model.scenario})"
         raise EndemiaError(error.code, message, error.where, error.remedy) from None
 
 

@@ -12,7 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from endemia import progress
 from endemia.errors import EndemiaError
@@ -20,6 +20,7 @@ from endemia.experiments.checkpoints import Batch, Checkpoints
 from endemia.experiments.cluster import on_cluster
 from endemia.progress import Report
 
+_Done = TypeVar("_Done")
 _WORTH_SAVING = 3.0  # seconds; a shorter job is simply run again
 
 
@@ -68,7 +69,7 @@ def run_batches(job: Job, workers: Workers, label: str, keep: Callable[[int, Bat
         if workers.cluster:
             on_cluster(job, todo, workers.cluster, finish, lambda: report(fmean(shares)))
         else:
-            _on_threads(job, todo, workers.local, finish, shares, report)
+            on_threads(job, todo, workers.local, finish, shares, report)
     checkpoints.discard()
 
 
@@ -76,11 +77,11 @@ class _StoppedError(Exception):
     pass
 
 
-def _on_threads(
-    job: Job,
+def on_threads(
+    job: Callable[[int, Report], _Done],
     todo: Sequence[int],
     threads: int,
-    finish: Callable[[int, Batch], None],
+    finish: Callable[[int, _Done], None],
     shares: list[float],
     report: Report,
 ) -> None:

@@ -136,6 +136,14 @@ def test_windows_that_open_together_in_one_place_apply_as_written():
     assert run(study | {"events": events}).X.values[-1] == pytest.approx([5, 2.5])
 
 
+def test_a_repeating_window_keeps_its_order_while_it_is_closed():
+    events = [{"from": 1, "until": 2, "every": 3, "set": {"k": 5}}]
+    events += [{"from": "day", "set": {"k": "k / 2"}}]
+    study = {"time": {"end": 5}, "compartments": ["X"], "flows": [{"-> X": "k * (t > 4)"}]}
+    study |= {"places": [{"name": "a", "day": 0}, {"name": "b", "day": 3}], "parameters": {"k": 1}}
+    assert run(study | {"events": events}).X.values[-1] == pytest.approx([5, 2.5])
+
+
 def test_a_window_on_a_derived_parameter_follows_later_ones_on_its_parts():
     events = [{"from": 10, "set": {"p": "p / 2"}}, {"from": 20, "until": 30, "set": {"c": 0}}]
     assert run(tally(events=events, parameters={"p": "2 * c", "c": 1})).X[-1] == pytest.approx(100)

@@ -41,9 +41,14 @@ def lower_events(names: Names) -> tuple[Instant | Window, ...]:
     windows = {k: _window(events[k], names, spread) for k in order}
     lowered |= windows
     if spread:
-        contested = [k for k in order if _rivals(windows[k], windows.items())]
+        # One that repeats keeps its rank while it is closed.
+        layers = [
+            (k, replace(w, switches=dict.fromkeys(w.switches, graph.one)) if w.timing.every else w)
+            for k, w in windows.items()
+        ]
+        contested = [k for k in order if _rivals(windows[k], layers)]
         late = {k: _window(events[k], names, spread) for k in contested}
-        layers = [*windows.items(), *late.items()]
+        layers += late.items()
         for k in contested:
             lowered[k] = replace(_ranked(k, windows[k], layers), late=_ranked(k, late[k], layers))
     top = Scope(layer=len(names.windows))

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from analysis.analysed import CASES, SIR, analysed, failed, keys, study, system_of
+from analysis.analysed import SIR, analysed, failed, keys, study, system_of
 from pytest import approx
+from support import CASES
 
 from endemia.analysis import analyze
 from endemia.errors import EndemiaError, EndemiaWarning

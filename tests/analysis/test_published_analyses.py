@@ -1,8 +1,9 @@
 """The sources' models, against values from separate SciPy code and closed forms."""
 
 import pytest
-from analysis.analysed import CASES, analysed, keys, study, value_of
+from analysis.analysed import analysed, keys, study, value_of
 from pytest import approx
+from support import CASES
 
 from endemia.analysis.bounds import worst_case_bounds
 from endemia.errors import EndemiaError

@@ -144,7 +144,9 @@ def once_in_force(system: System, most: int) -> Iterator[tuple[float, Analysis]]
         # The study begun at that time, with what is then in force holding for good.
         events = [
             _for_good(written) if event in opened else written
-            for written, event in zip(model.file.events, system.events, strict=True)
+            for written, event in zip(
+                [e for e in model.file.events if not e.condition], system.events, strict=True
+            )
             if event not in opened or opened[event] <= t < closed.get(event, np.inf)
         ]
         later = replace(clock, times=clock.times - clock.start + t)
@@ -166,5 +168,5 @@ def _can_last(system: System, event: Instant | Window) -> bool:
 
 
 def _for_good(event: Event) -> Event:
-    start = event.when[0] if event.when else event.start
-    return event.model_copy(update={"when": None, "start": start, "until": None})
+    start = event.instants[0] if event.instants else event.start
+    return event.model_copy(update={"instants": None, "start": start, "until": None})

@@ -96,6 +96,12 @@ def _check(system: System, method: Method, scenarios: int) -> None:
 
 
 def _solve_all(systems: Sequence[System], method: Method) -> list[Solution]:
+    for system in systems:
+        staged = any(stock.stage for stock in system.stocks)
+        if (system.space.mesh and (staged or system.triggers)) or (
+            method.seed is not None and (system.triggers or system.sums)
+        ):
+            raise EndemiaError("method", "this method has no triggers, running sums or stages yet")
     several, found = len(systems) > 1, dict[int, Solution]()
 
     def one(k: int, report: progress.Report) -> Solution:

@@ -20,7 +20,7 @@ from endemia.study.provenance import data_hashes, keep_receipts
 Values = Mapping[str, Any]
 Chosen = str | Sequence[str] | None
 _KEPT = 32
-_SPATIAL = ("places", "groups", "map")
+_SPATIAL = ("places", "groups", "strata", "map")
 
 
 class Scenarios:

@@ -11,6 +11,7 @@ from endemia.errors import EndemiaError
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Array, Domain, Node, extent, join
 
+Time = float | Array  # one for all members, or one for each
 _ROUND_OFF = 1e-10
 UNDEFINED = "Look for a division by 0, or the log or square root of a negative number."
 
@@ -37,14 +38,12 @@ class Course:
         self._check(system.requirements, start)
         self._begin(start)
 
-    def at(self, t: float) -> dict[Node, Array]:
+    def at(self, t: Time) -> dict[Node, Array]:
         """All that `evaluate` needs."""
-        now = {self.system.graph.time: np.full((1, 1, 1), t)}
+        now = {self.system.graph.time: np.reshape(t * 1.0, (1, 1, -1))}
         return self.given | self.system.states(self.state) | now
 
-    def _refuse(
-        self, bad: Array, domain: Domain, fault: Callable[[int, int], EndemiaError]
-    ) -> None:
+    def refuse(self, bad: Array, domain: Domain, fault: Callable[[int, int], EndemiaError]) -> None:
         if not bad.any():
             return
         spread = np.broadcast_to(bad, (*extent(domain), len(self.faulty)))
@@ -52,13 +51,13 @@ class Course:
             raise fault(*np.argwhere(spread.reshape(-1, len(self.faulty)))[0])
         self.faulty |= spread.any(axis=(0, 1))
 
-    def _check(self, requirements: Sequence[Requirement], t: float) -> None:
+    def _check(self, requirements: Sequence[Requirement], t: Time) -> None:
         values = evaluate([requirement.node for requirement in requirements], self.at(t))
         for requirement, value in zip(requirements, values, strict=True):
             self._require(requirement, value, t)
 
     def _require(
-        self, requirement: Requirement, value: Array, t: float, code: str = "value"
+        self, requirement: Requirement, value: Array, t: Time, code: str = "value"
     ) -> None:
         domain, links = requirement.node.domain, requirement.links
         if code != "value":
@@ -69,7 +68,8 @@ class Course:
             found = np.broadcast_to(value, shape).reshape(-1, shape[2])[element, member]
             what = f"negative ({found:g})" if np.isfinite(found) else f"not a number ({found})"
             place = self.system.describe(domain, element, links) if any(domain) else ""
-            when = f" at t = {t:g}" if t > self.system.model.clock.start else ""
+            now = np.broadcast_to(t, shape[2])[member]
+            when = f" at t = {now:g}" if now > self.system.model.clock.start else ""
             remedy = "It must be 0 or more." if np.isfinite(found) else UNDEFINED
             kind = code if np.isfinite(found) or code == "value" else "not-a-number"
             message = f"{requirement.label} is {what}{place}{when}"
@@ -77,7 +77,7 @@ class Course:
 
         # An infinite parameter, such as cost / population in an empty place, may yet meet a 0.
         bad = np.isnan(value) if requirement.signed and any(domain) else ~np.isfinite(value)
-        self._refuse(bad if requirement.signed else bad | (value < 0), domain, fault)
+        self.refuse(bad if requirement.signed else bad | (value < 0), domain, fault)
 
     def _amounts(self, values: Sequence[Array], scale: Sequence[Array] = ()) -> list[Array]:
         """`values` with the negative round-off of a subtraction cleaned away."""
@@ -99,7 +99,7 @@ class Course:
                 whole = node if value.shape == raw.shape else system.home[name].node
                 self._require(Requirement(label, whole, where, False), value, start)
 
-    def fire(self, t: float, firings: Sequence[Firing]) -> bool:
+    def fire(self, t: Time, firings: Sequence[Firing]) -> bool:
         """Apply the events of one time, and say whether any parameter changed."""
         before = dict(self.given)
         for firing in firings:
@@ -120,7 +120,7 @@ class Course:
         for node, value in values.items():
             self.given[node] = np.where(mask, value, self.given[node])
 
-    def _open(self, t: float, window: Window, due: Array) -> None:
+    def _open(self, t: Time, window: Window, due: Array) -> None:
         holds, *values = evaluate([window.timing.mask, *window.frozen.values()], self.at(t))
         mask = due & (holds != 0)
         under = evaluate([window.overtaken], self.given)[0] if window.overtaken else 0
@@ -132,11 +132,11 @@ class Course:
                 message = "this window overlaps two others in an order that varies"
                 remedy = "Give the earlier ones an `until`, so that at most two overlap."
                 fault = EndemiaError("value", message, window.timing.where, remedy)
-                self._refuse(overtaken, self.system.space.cells, lambda *_: fault)
+                self.refuse(overtaken, self.system.space.cells, lambda *_: fault)
         self._set(mask, dict(zip(window.frozen, values, strict=True)))
         self._set(mask, dict.fromkeys(window.switches.values(), 1.0))
 
-    def _instant(self, t: float, instant: Instant, due: Array) -> None:
+    def _instant(self, t: Time, instant: Instant, due: Array) -> None:
         system, given = self.system, self.at(t)
         holds, *values = evaluate([instant.timing.mask, *instant.values.values()], given)
         mask = due & (holds != 0)

@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from endemia.engine.system import System
+from endemia.engine.system import Stock, System
 from endemia.expressions.evaluate import scatter
 from endemia.expressions.graph import Array
-from endemia.space.links import Pattern
 
 # Rounds along the first axis, so that every running total is rounded up or down without bias.
 Rounding = Callable[[Array], Array]
@@ -25,40 +24,47 @@ def set_residents(
 ) -> None:
     """`changes` holds each compartment's old and new residents.
 
-    A loss falls alike on those at home and away. A gain is found where the event's losses were,
-    so that vaccinating or reclassifying people does not move them; any more arrives at home.
+    A loss falls alike on all stages, at home and away. A gain enters the first stage, and is found
+    where the event's losses were, so that vaccinating or reclassifying people does not move them.
+    Any more arrives at home.
     """
     views = system.states(state)
     old = {name: before for name, (before, _) in changes.items()}
     new = {name: np.broadcast_to(after, old[name].shape) for name, (_, after) in changes.items()}
     if rounding:
         new = dict(zip(new, rounding(np.stack(list(new.values()))), strict=True))
-    away = [(stock, stock.away) for stock in system.stocks if stock.away and stock.name in changes]
-    tracked = dict.fromkeys(stock.name for stock, _ in away)
+    others = [s for s in system.stocks if s.name in changes and s is not system.home[s.name]]
+    tracked = dict.fromkeys(stock.name for stock in others)
     loss = {name: np.maximum(old[name] - new[name], 0) for name in tracked}
     gain = {name: np.maximum(new[name] - old[name], 0) for name in tracked}
+    commuters = dict.fromkeys(stock.name for stock in others if stock.away)
 
-    # Two commutes may share their links; a compartment then has a stock for each, in their order.
-    trips = {
-        stock: (links, sum(s.name == stock.name and s.away is links for s, _ in away[:k]))
-        for k, (stock, links) in enumerate(away)
-    }
-    freed: dict[tuple[Pattern, int], Array] = {}
-    for stock, links in away:
-        taken = views[stock.node] * _share(loss[stock.name], old[stock.name])[links.origin.values]
+    freed: dict[int, Array] = {}
+    for stock in others:
+        taken = views[stock.node] * _of_residents(stock, _share(loss[stock.name], old[stock.name]))
         views[stock.node] -= taken
-        freed[trips[stock]] = freed.get(trips[stock], 0.0) + taken
+        if stock.away:
+            freed[stock.trip] = freed.get(stock.trip, 0.0) + taken
+    lost, gained = (sum(part[name] for name in commuters) for part in (loss, gain))
     for name in tracked:
-        share = _share(gain[name], np.maximum(sum(loss.values()), sum(gain.values())))
-        stocks = [(stock, links) for stock, links in away if stock.name == name]
-        for stock, links in stocks:
-            views[stock.node] += freed[trips[stock]] * share[links.origin.values]
-        for k, (stock, links) in enumerate(stocks):
-            visitors = views[stock.node]
-            if rounding:
-                # Only one stock may round up, or more could be away than live there.
-                order = np.argsort(links.origin.values, kind="stable")
-                visitors[order] = np.floor(visitors[order]) if k else rounding(visitors[order])
-            new[name] = np.maximum(new[name] - scatter(visitors, links.origin), 0)
+        for k, stock in enumerate(stock for stock in others if stock.name == name):
+            people, links = views[stock.node], stock.away
+            if links and not stock.stage:
+                share = _share(gain[name], np.maximum(lost, gained))
+                people += freed[stock.trip] * _of_residents(stock, share)
+            if (
+                rounding and k
+            ):  # only one stock may round up, or they could hold more than there are
+                np.floor(people, out=people)
+            elif rounding:
+                order = np.argsort(links.origin.values, kind="stable") if links else slice(None)
+                people[order] = rounding(people[order])
+            new[name] = np.maximum(
+                new[name] - (scatter(people, links.origin) if links else people), 0
+            )
     for name, residents in new.items():
         views[system.home[name].node][...] = residents
+
+
+def _of_residents(stock: Stock, values: Array) -> Array:
+    return values[stock.away.origin.values] if stock.away else values

@@ -11,6 +11,15 @@ from endemia.engine.system import System
 from endemia.errors import EndemiaError, EndemiaWarning
 from endemia.expressions.graph import Array, extent, join
 
+# A place or group of -1 stands for all of them. On a map, a place is a region.
+FIRING = np.dtype(
+    [
+        *((key, int) for key in ("trigger", "member", "place", "group")),
+        ("time", float),
+        ("closes", bool),
+    ]
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Fields:
@@ -47,6 +56,7 @@ class Solution:
     fields: Fields | None = None
     outbreaks: Outbreaks | None = None
     backflows: Sequence[tuple[int, EndemiaWarning]] = ()  # the worst of each flow, with its member
+    firings: Array = field(default_factory=lambda: np.zeros(0, FIRING))  # of the triggers
 
 
 def _extents(system: System) -> dict[str, tuple[int, int]]:

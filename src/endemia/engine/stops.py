@@ -1,11 +1,15 @@
 """Where a compiled solver must stop next. Equations, exact runs and leaps all ask here."""
 
+import numpy as np
+
+from endemia.engine.kernels.kernel import BoundKernel, call
 from endemia.engine.kernels.records import Record, Vector
 from endemia.engine.kernels.routines import routine
 
 NUDGE = 1e-12  # of the largest time
 # How a run stands: going on, or why it has stopped for good.
 RUNNING, OVERDRAWN, STALLED, TOO_MANY_STEPS, FAULTY, BAD_RATE, EXPLODED = range(7)
+TRIGGERED = 7  # it goes on once Python has fired the triggers
 
 
 class Stretch(Record):
@@ -16,15 +20,20 @@ class Stretch(Record):
     end: float
     low: float
     high: float
+    guard: BoundKernel  # of the triggers
+    raised: Vector  # its values, of which there are none in a study without triggers
+    alarm: float  # when the next window of a trigger closes by the clock
 
-    def __init__(self, span: tuple[float, float]) -> None:
-        super().__init__(nudge=NUDGE * max(map(abs, span)))
+    def __init__(self, span: tuple[float, float], guard: BoundKernel | None = None) -> None:
+        super().__init__(nudge=NUDGE * max(map(abs, span)), alarm=np.inf)
+        if guard:
+            self.guard, self.raised = guard, np.zeros(guard.kernel.size)
 
 
 @routine
 def next_stop(stretch: Stretch, t: float, until: float) -> None:
-    """Begin the stretch from `t`, which ends at the next switch or at `until`."""
-    switches, nudge = stretch.switches, stretch.nudge
+    """Begin the stretch from `t`, which ends at the next switch or alarm, or at `until`."""
+    switches, nudge, until = stretch.switches, stretch.nudge, min(until, stretch.alarm)
     first, k = 0, len(switches) - 1
     while first < k:
         middle = (first + k) >> 1
@@ -37,3 +46,14 @@ def next_stop(stretch: Stretch, t: float, until: float) -> None:
 def inside(stretch: Stretch, t: float) -> float:
     """The time that the model sees, which is never on the far side of a switch."""
     return min(max(t, stretch.low), stretch.high)
+
+
+@routine
+def is_triggered(stretch: Stretch, block: int, t: float, y: Vector) -> bool:
+    raised, total = stretch.raised, 0.0
+    if len(raised):
+        stretch.guard.block = block
+        call(stretch.guard, inside(stretch, t), y, raised)
+        for i in range(len(raised)):
+            total += raised[i]
+    return total > 0.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +13,7 @@ from endemia.errors import Where
 from endemia.expressions.graph import Array, Domain, Graph, Index, Integers, Node, extent
 
 if TYPE_CHECKING:  # the processes that compile solvers need no reader of studies
+    from endemia.engine.strata import By, Strata
     from endemia.space.layout import Space
     from endemia.space.links import Pattern
     from endemia.study.model import Model
@@ -26,6 +27,8 @@ class Stock:
     node: Node
     offset: int
     away: Pattern | None = None  # the links that these commuters are out on
+    trip: int = 0  # which commute that is, from 1
+    stage: int = 0
 
     @property
     def size(self) -> int:
@@ -39,16 +42,26 @@ class Stock:
 
 @dataclass(frozen=True, eq=False)
 class End:
-    """The stock at one end of a channel; `index` leads to it from the channel's domain."""
+    """The stock at one end of a channel, and the ways to it from the channel's domain."""
 
     stock: Stock
-    index: Index | None = None
+    index: Index | None = None  # along links
+    merge: Index | None = None  # over the strata that the stock lacks
+
+    @property
+    def ways(self) -> tuple[Index, ...]:
+        return tuple(filter(None, (self.merge, self.index)))
+
+    @property
+    def people(self) -> Node:
+        """The stock, as each element of the channel sees it."""
+        return reduce(self.stock.node.graph.gather, self.ways, self.stock.node)
 
     def positions(self, domain: Domain) -> Integers:
         """The position in the state for each element of the channel."""
         cells = np.arange(self.stock.size).reshape(extent(self.stock.node.domain))
-        if self.index:
-            cells = cells.take(self.index.values, axis=self.index.dimension)
+        for index in self.ways:
+            cells = cells.take(index.values, axis=index.dimension)
         return self.stock.offset + np.broadcast_to(cells, extent(domain)).ravel()
 
 
@@ -63,7 +76,7 @@ class Channel:
     source: End | None
     target: End | None
     counts: tuple[End, ...] = ()
-    flow: int | None = None  # its position in the model's flows; None for movement
+    flow: int | None = None  # its position in the model's flows; None for movement and stages
     links: Pattern | None = None
 
 
@@ -106,6 +119,27 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
+class Trigger:
+    """An event that happens when a condition becomes true, in each cell and member by itself."""
+
+    event: Instant | Window
+    label: str
+    condition: Node
+    until: Node | None
+    duration: Node | None
+    was: Node  # an input: the condition, when it was last looked at
+    opened: Node  # and one that is 1 while its window is open
+    by: By
+
+    @cached_property
+    def guard(self) -> Node:
+        """Not 0 where there is something to do."""
+        graph = self.was.graph
+        changed = graph.apply("ne", self.condition, self.was)
+        return graph.apply("if", self.opened, self.until or graph.zero, changed)
+
+
+@dataclass(frozen=True, eq=False)
 class Held:
     """Inputs for a parameter that instants change: where one has, and to what."""
 
@@ -135,7 +169,7 @@ class System:
     channels: tuple[Channel, ...]
     derivatives: tuple[Node, ...]  # one per stock
     initial: Mapping[str, Node]  # by compartment; everyone starts at home
-    residents: Mapping[str, Node]  # of each compartment: at home or away
+    residents: Mapping[str, Node]  # of each compartment: at home or away, in any stage
     outputs: Mapping[str, Node]  # by residence: compartments, `define` names, counts
     shown_on: Domain  # what outputs are spread over, if they are uniform there
     transports: tuple[Transport, ...]
@@ -144,6 +178,10 @@ class System:
     requirements: tuple[Requirement, ...]
     inputs: Mapping[str, Node]  # the parameters and starting values that are given per member
     defaults: Mapping[Node, Array]  # the value of every input, until a member or event sets it
+    strata: Strata
+    by: Mapping[str, By]  # the strata that each stock and output is held with
+    sums: Mapping[str, Node]  # the rates of those counts that add up an expression
+    triggers: tuple[Trigger, ...]
 
     @property
     def size(self) -> int:
@@ -156,12 +194,14 @@ class System:
 
     @cached_property
     def home(self) -> dict[str, Stock]:
-        return {stock.name: stock for stock in self.stocks if not stock.away}
+        """Where each compartment or count begins: at home, in its first stage."""
+        return {stock.name: stock for stock in self.stocks if not (stock.away or stock.stage)}
 
     @cached_property
     def windows(self) -> list[Window]:
         """Every layer over the parameters."""
-        written = [event for event in self.events if isinstance(event, Window)]
+        events = (*self.events, *(trigger.event for trigger in self.triggers))
+        written = [event for event in events if isinstance(event, Window)]
         return [*written, *(window.late for window in written if window.late)]
 
     def states(self, state: Array) -> dict[Node, Array]:

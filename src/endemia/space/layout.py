@@ -1,17 +1,18 @@
 """The space that a study runs in: its places or mesh nodes, its groups, and their columns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from endemia.errors import EndemiaError, Where, warn
-from endemia.expressions.graph import Axis, Domain
+from endemia.expressions.graph import Axis, Domain, Integers, extent
 from endemia.inputs.names import plain
-from endemia.space.rosters import Roster, read_roster
+from endemia.space.rosters import Roster, combine, read_roster
 from endemia.study.clock import number
 from endemia.study.schema import Map, StudyFile
 
@@ -27,6 +28,7 @@ class Space:
     places: Roster | None
     groups: Roster | None
     mesh: "Mesh | None" = None
+    strata: tuple[Roster, ...] = ()  # whose combinations the groups are, the last running fastest
 
     @cached_property
     def cells(self) -> Domain:
@@ -34,7 +36,23 @@ class Space:
 
     @property
     def rosters(self) -> list[Roster]:
-        return [roster for roster in (self.places, self.groups) if roster]
+        """Those that the study lists: its places, and its strata or else its groups."""
+        return [roster for roster in (self.places, *(self.strata or [self.groups])) if roster]
+
+    def first_of(self, by: Collection[str]) -> Integers:
+        """For each group, the first that agrees with it in the strata `by`.
+
+        What has only those strata is held in these first groups, and is 0 in all the others.
+        """
+        if not self.strata:
+            return np.arange(extent(self.cells)[1])
+        members = [stratum.owner * (stratum.key in by) for stratum in self.strata]
+        return np.ravel_multi_index(members, [len(stratum.index) for stratum in self.strata])
+
+    def held(self, by: Collection[str]) -> NDArray[np.bool_]:
+        """The groups that hold what has only the strata `by`."""
+        first = self.first_of(by)
+        return first == np.arange(len(first))
 
     def describe(self, row: int, column: int) -> str:
         """A cell in words, ready to follow a noun: ' in Beira, group low'."""
@@ -54,14 +72,17 @@ class Space:
 def build_space(file: StudyFile) -> Space:
     places = read_roster("places", file.places) if file.places else None
     groups = read_roster("groups", file.groups) if file.groups else None
+    strata = tuple(read_roster(str(name), table) for name, table in file.strata.items())
+    if strata:
+        groups, strata = combine(strata, file.at("strata"))
     if not file.map:
-        return Space(places, groups)
+        return Space(places, groups, None, strata)
     mesh, codes = _mesh(file.map)
-    if groups and any(groups.index.matches(code) for code in codes if code):
+    if any(r.index.matches(code) for r in (groups, *strata) if r for code in codes if code):
         codes = ()  # so that at(1) still means the group
     regions = _regions(mesh, codes, places, file.at("places"))
     _warn_of_areas(file, mesh, regions)
-    return Space(regions, groups, mesh)
+    return Space(regions, groups, mesh, strata)
 
 
 def _mesh(section: Map) -> tuple["Mesh", Sequence[str]]:

@@ -1,7 +1,7 @@
 """Sparse matrices between places or between groups: which links exist, and their values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,6 +70,7 @@ class Matrix:
     roster: Roster
     keys: Integers
     values: Array
+    along: str | None = None  # the stratum whose members it joins, if it leaves the others alone
 
     @classmethod
     def of(cls, roster: Roster, origin: Integers, destination: Integers, values: Array) -> "Matrix":
@@ -117,7 +118,14 @@ def read_link(name: str, link: Link, space: Space) -> Matrix:
         origin, destination = np.r_[origin, destination], np.r_[destination, origin]
         values = np.r_[values, values]
     exists = values != 0
-    return Matrix.of(roster, origin[exists], destination[exists], values[exists])
+    origin, destination, values = origin[exists], destination[exists], values[exists]
+    if not (space.groups and roster in space.strata):
+        return Matrix.of(roster, origin, destination, values)
+    groups = np.argsort(roster.owner, kind="stable").reshape(len(roster.index), -1)  # by member
+    limits.LINKS.check(len(values) * groups.shape[1], link.file.where)
+    ends = groups[origin].ravel(), groups[destination].ravel()
+    matrix = Matrix.of(space.groups, *ends, np.repeat(values, groups.shape[1], axis=0))
+    return replace(matrix, along=roster.key)
 
 
 def _repeats(keys: Integers) -> tuple[Integers, Integers]:
@@ -127,15 +135,16 @@ def _repeats(keys: Integers) -> tuple[Integers, Integers]:
 
 
 def _joinable(link: Link, space: Space) -> list[Roster]:
-    rosters = [
-        roster
-        for roster in space.rosters
-        if link.between in (None, roster.key) and not (space.mesh and roster.key == "places")
-    ]
+    rosters = [roster for roster in space.rosters if roster.dimension or not space.mesh]
+    if space.groups and (len(space.strata) > 1 or (space.strata and link.between == "groups")):
+        rosters.append(space.groups)
     if not rosters:
         remedy = "On a map, use `diffuse`." if space.mesh else "Add `places` or `groups`."
         raise EndemiaError("link", "there is nothing for this link to join", link.at(), remedy)
-    return rosters
+    if chosen := [roster for roster in rosters if link.between in (None, roster.key)]:
+        return chosen
+    remedy = f"Choose {' or '.join(roster.key for roster in rosters)}."
+    raise EndemiaError("link", f"there are no {link.between} to join", link.at("between"), remedy)
 
 
 def _joined(link: Link, entries: Entries, rosters: list[Roster]) -> Roster:
@@ -143,9 +152,11 @@ def _joined(link: Link, entries: Entries, rosters: list[Roster]) -> Roster:
         return rosters[0]
     names = {*entries.origins, *entries.destinations}
     known = [sum(roster.index.get(name) is not None for name in names) for roster in rosters]
-    if known[0] == known[1] == len(names):
-        remedy = "Add `between: places` or `between: groups`."
-        raise EndemiaError("link", "these names are both places and groups", link.at(), remedy)
+    whole = [roster.key for roster, n in zip(rosters, known, strict=True) if n == len(names)]
+    if len(whole) > 1:
+        remedy = f"Add {' or '.join(f'`between: {key}`' for key in whole)}."
+        message = f"these names are both {whole[0]} and {whole[1]}"
+        raise EndemiaError("link", message, link.at(), remedy)
     return rosters[int(np.argmax(known))]
 
 

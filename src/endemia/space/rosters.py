@@ -1,10 +1,14 @@
 """The named places or groups of a study, and the columns of their table."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
+from math import prod
 
 import numpy as np
 
+from endemia import limits
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.graph import Array, Axis, Domain, Integers
 from endemia.inputs.names import NameIndex, identifier
@@ -17,9 +21,12 @@ _COORDINATES = (("lon", "longitude", "long", "lng", "longitud"), ("lat", "latitu
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    """Places, regions or groups. On a map the axis runs over nodes, and `owner` gives regions."""
+    """Places, regions, groups, or the members of a stratum.
 
-    key: str  # "places" or "groups"
+    The axis of regions runs over the map's nodes, and that of a stratum over all the groups.
+    """
+
+    key: str  # "places", "groups", or the stratum's name
     index: NameIndex
     axis: Axis
     owner: Integers  # for each element of the axis, its position among the names
@@ -33,7 +40,7 @@ class Roster:
 
     @property
     def dimension(self) -> int:
-        return int(self.key == "groups")
+        return int(self.key != "places")
 
     @property
     def domain(self) -> Domain:
@@ -84,18 +91,21 @@ class Roster:
 
 
 def read_roster(key: str, section: Groups) -> Roster:
+    listed = key in ("places", "groups")
     if section.file:
-        table = section.table(section.file, key)
+        table = section.table(section.file, key if listed else f"strata.{key}")
     else:
         section.only_with("file", "keep", "tally")
         rows = section.rows or []
         table = table_from_rows(rows, [row.where for row in rows])
     if not table.columns:
         raise EndemiaError("table", f"there are no {key}", section.at(), "Add a row for each.")
+    headings = {column.casefold(): column for column in table.columns}
     if section.name:
         table, column = table.joined(section.name, section.at("name"))
     else:
-        column = next((c for c in table.columns if c.casefold() == "name"), table.columns[0])
+        own = table.columns[0] if listed else headings.get(key.casefold(), table.columns[0])
+        column = headings.get("name", own)
     if section.tally:
         table = count_rows(table, [column], section.tally)
     if not len(table):
@@ -110,6 +120,18 @@ def read_roster(key: str, section: Groups) -> Roster:
             raise EndemiaError("table", message, table.where(row, column), remedy)
     table.receipt.ends = names[0], names[-1]
     order = np.arange(len(names))
-    return Roster(
-        key, NameIndex(names, key[:-1]), Axis(key, len(names)), order, table, order, column
+    index = NameIndex(names, key[:-1] if listed else key)
+    return Roster(key, index, Axis(key, len(names)), order, table, order, column)
+
+
+def combine(strata: Sequence[Roster], where: Where) -> tuple[Roster, tuple[Roster, ...]]:
+    """The groups that are all the combinations of some strata, and the strata on their axis."""
+    shape = [len(stratum.index) for stratum in strata]
+    limits.GROUPS.check(prod(shape), where, "Use fewer strata, or fewer members.")
+    names = [", ".join(members) for members in product(*(stratum.names for stratum in strata))]
+    axis, order = Axis("groups", len(names)), np.arange(len(names))
+    spread = tuple(
+        replace(stratum, axis=axis, owner=members, rows=members)
+        for stratum, members in zip(strata, np.unravel_index(order, shape), strict=True)
     )
+    return Roster("groups", NameIndex(names, "group"), axis, order), spread

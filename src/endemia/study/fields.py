@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, PlainValidator
 
@@ -113,16 +113,34 @@ def flow_entries(value: Any) -> Entries:
     return Entries.at({"->": arrow, **entries}, rate.where)
 
 
-def _labels(value: Any) -> dict[Text, str]:
+class Label(str):
+    """A compartment's label, with the strata that it has if the study lists them."""
+
+    by: tuple[Text, ...] | None = None
+
+
+def _label(value: Any) -> Label:
+    if not isinstance(value, Entries):
+        return Label(value and _text(value))
+    for key in (_text(key) for key in value if key not in ("label", "by")):
+        remedy = "A compartment has a `label`, and under `by` its strata."
+        raise EndemiaError("key", f"unknown key '{key}'", key.where, remedy)
+    label = _label((value.get("label") and _text(value["label"])) or "")
+    if (by := value.get("by", "")) != "":
+        label.by = tuple(map(_name, by if isinstance(by, list) else [by]))
+    return label
+
+
+def _labels(value: Any) -> dict[Text, Label]:
     if isinstance(value, Entries):
-        return {_name(name): str(label and _text(label)) for name, label in value.items()}
+        return {_name(name): _label(label) for name, label in value.items()}
     if not isinstance(value, Items):
         raise EndemiaError("value", "a list is expected here", value.where, "Write [S, I, R].")
-    labels: dict[Text, str] = {}
+    labels: dict[Text, Label] = {}
     for name in map(_name, value):
         if name in labels:
             raise EndemiaError("name", f"'{name}' is listed twice", name.where, "Remove one.")
-        labels[name] = ""
+        labels[name] = Label()
     return labels
 
 
@@ -137,6 +155,7 @@ def _region(value: Any) -> tuple[Text, ...] | Text:
 
 
 ArrowField = Annotated[Arrow, PlainValidator(_arrow, str)]
-Labels = Annotated[dict[Text, str], PlainValidator(_labels, list[str] | dict[str, str])]
+_Labelled = str | dict[Literal["label", "by"], str | list[str]]
+Labels = Annotated[dict[Text, Label], PlainValidator(_labels, list[str] | dict[str, _Labelled])]
 Row = Annotated[Entries, PlainValidator(_row, str | dict[str, str | float])]
 Region = Annotated[tuple[Text, ...] | Text, PlainValidator(_region, str | list[str | int])]

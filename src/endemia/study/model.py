@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from pydantic import BaseModel
 
@@ -19,6 +19,7 @@ from endemia.study.overlay import Layers, find_study, stack
 from endemia.study.schema import StudyFile, validate
 
 BASE = "base"
+_AXES = ("place", "places", "group", "groups", "time", "date", "scenario", "run", "member")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Flow:
     each: bool  # the name `each` in the rate stands for the source
     new_infection: bool | None = None  # as the study says; None leaves it to the usual rule
     ode_only: Text | None = None  # why chance cannot act on it
+    stages: int = 1
 
     def __str__(self) -> str:
         return f"{self.source or ''} -> {self.target or ''}".strip()
@@ -41,7 +43,7 @@ class Model:
     layers: Layers
     clock: Clock
     flows: tuple[Flow, ...]
-    counts: Mapping[str, tuple[int, ...]]  # name to positions in `flows`
+    counts: Mapping[str, tuple[int, ...]]  # name to positions in `flows`; none for a running sum
 
     @property
     def compartments(self) -> list[str]:
@@ -51,11 +53,18 @@ class Model:
     def initial(self) -> dict[str, Expression]:
         return {str(name): value for name, value in self.file.initial.items()}
 
+    def strata_of(self, compartment: str) -> frozenset[str]:
+        by = self.file.compartments[cast(Text, compartment)].by
+        return frozenset(map(str, self.file.strata if by is None else by))
+
+    def stages_of(self, compartment: str) -> int:
+        return max((flow.stages for flow in self.flows if flow.source == compartment), default=1)
+
     def data_files(self) -> list[Text]:
         """Every path that the study names, apart from `extends`."""
         file = self.file
         sections: list[Any] = [file.places, file.groups, file.map, file.fit and file.fit.data]
-        sections += [*file.parameters.values(), *file.links.values()]
+        sections += [*file.strata.values(), *file.parameters.values(), *file.links.values()]
         keys = ("file", "series", "shapes", "background", "outline", "mesh")
         return [path for part in sections for key in keys if (path := getattr(part, key, None))]
 
@@ -91,15 +100,29 @@ def resolve(layers: Layers, scenario: str = BASE, values: Mapping[str, Any] | No
         layers = layers.under(Entries.at(overlay, layers.document.where), override=True)
     file = validate(layers.document)
     _check_names(file)
+    for section, keys in (
+        *((parameter, ["file", "by"]) for parameter in file.parameters.values()),
+        *((link, ["time"]) for link in file.links.values()),
+    ):
+        for key in section.given(*keys):
+            raise EndemiaError("key", f"`{key}` cannot be read yet", section.at(key))
+
+    for parameter in file.parameters.values():
+        for key in parameter.given("solve"):
+            raise EndemiaError("key", f"`{key}` cannot be settled yet", parameter.at(key))
+    for key in file.given("start_at", "equations"):
+        raise EndemiaError("key", f"`{key}` cannot be settled yet", file.at(key))
     flows = tuple(
-        Flow(source, target, flow.rate, flow.arrow.each, flow.new_infection, flow.ode_only)
+        Flow(*ends, flow.rate, flow.arrow.each, flow.new_infection, flow.ode_only, flow.stages)
         for flow in file.flows
-        for source, target in _ends(flow.arrow, file)
+        for ends in _ends(flow.arrow, file)
     )
     limits.FLOWS.check(len(flows), file.at("flows"))
+    _check_stages(flows)
     inherited = layers.key_depth.get("count", 0) < layers.key_depth.get("flows", 0)
     counts = {
-        str(name): _counted(arrows, flows, file, inherited) for name, arrows in file.count.items()
+        str(name): _counted(count.flows, flows, file, inherited)
+        for name, count in file.count.items()
     }
     return Model(scenario, file, layers, read_clock(file.time), flows, counts)
 
@@ -140,6 +163,28 @@ def _check_names(file: StudyFile) -> None:
         _check_compartments(names, file)
         _check_distinct(names)
     _check_compartments(file.initial, file)
+    for name in file.strata:
+        if name in _AXES or name in seen:
+            message = f"'{name}' is taken, so it cannot name a stratum"
+            raise EndemiaError("name", message, name.where, "Rename the stratum.")
+    for name in (name for label in file.compartments.values() for name in label.by or ()):
+        if name not in file.strata:
+            remedy = suggest(name, file.strata, "strata") if file.strata else "Add `strata`."
+            raise EndemiaError("name", f"unknown stratum '{name}'", name.where, remedy)
+
+
+def _check_stages(flows: Iterable[Flow]) -> None:
+    first: dict[str, Flow] = {}
+    for flow in (flow for flow in flows if flow.stages > 1):
+        where = flow.rate.where
+        limits.STAGES.check(flow.stages, where)
+        if not flow.source:
+            message = f"the flow {flow} has no compartment to wait in, so it has no stages"
+            raise EndemiaError("key", message, where, "Give `stages` to a flow out of one.")
+        if (other := first.setdefault(flow.source, flow)).stages != flow.stages:
+            message = f"the flow {flow} has {flow.stages} stages, but {other} has {other.stages}"
+            remedy = f"They share the stages of {flow.source}, so give both the same number."
+            raise EndemiaError("value", message, where, remedy)
 
 
 def _check_distinct(names: Iterable[Text]) -> None:
@@ -186,7 +231,7 @@ def _mentions(value: Any) -> Iterator[str]:
         yield from value.names()
     elif isinstance(value, BaseModel):
         for key, entry in value:
-            if key in ("when", "start", "until", "where") and entry:
+            if key in ("instants", "start", "until", "where", "solve") and entry:
                 yield from NAME.findall(str(entry))  # these may be expressions too
             yield from _mentions(entry)
     elif isinstance(value, dict | list | tuple):

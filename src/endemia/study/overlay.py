@@ -13,11 +13,12 @@ from endemia.study.schema import FORMAT, Tabular
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 # Giving one of these keys withdraws the inherited ones that it cannot stand beside.
-_SERIES = ("series", "column", "between", "repeat", *Tabular.model_fields)
+_TABLE = ("series", "file", "column", "by", "default", "between", "repeat", *Tabular.model_fields)
 _DISPLACES = {
-    "value": _SERIES,
-    "series": ("value",),
-    "file": ("rows",),
+    "value": (*_TABLE, "solve"),
+    "solve": (*_TABLE, "value"),
+    "series": ("value", "solve", "file"),
+    "file": ("rows", "value", "solve", "series", "between", "repeat"),
     "rows": ("file",),
     "nodes": ("spacing",),
     "spacing": ("nodes",),
@@ -50,7 +51,7 @@ class Layers:
         valued = [
             name
             for name, value in given.items()
-            if not isinstance(value, dict) or {"value", "series"} & set(value)
+            if not isinstance(value, dict) or {"value", "series", "file", "solve"} & set(value)
         ]
         keys = [
             key
@@ -59,6 +60,7 @@ class Layers:
             or not isinstance(value, dict)
             or {"file", "rows"} & set(value)
         ]
+        keys += top["strata"] if isinstance(top.get("strata"), dict) else ()
         known = self.document.get("parameters") or {}
         return Layers(
             merged,
@@ -83,6 +85,9 @@ def _merge(key: str, old: Any, new: Any) -> Any:
         old = {name: name.part("") for name in old if isinstance(name, Text)}
     if not isinstance(old, dict):
         return new
+    if key == "strata":
+        tables = {name: _merge("groups", old.get(name), table) for name, table in new.items()}
+        return _update(old, Entries.at(tables, new.where))
     if key == "parameters":
         values = {name: _merge_parameter(old.get(name), value) for name, value in new.items()}
         # Keys carry their lines, so the newer key must stand, in the older one's position.

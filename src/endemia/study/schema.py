@@ -129,20 +129,35 @@ class Parameter(Tabular):
     """The lowest and highest plausible value, for sweeps and sensitivity."""
     series: Word | None = None
     """A table with times or dates in its first column, or along its top."""
+    file: Word | None = None
+    """A long table, with a row for each combination of what `by` lists."""
     column: Word | None = None
+    by: Words | None = None
+    """What the value differs by: place, group, or strata."""
+    default: Formula | None = None
+    """The value of a combination that the table lacks."""
     between: Literal["step", "linear"] = "step"
     repeat: Formula | None = None
+    solve: Word | None = None
+    """An equation that gives the value, such as `R0 = 2.5`."""
 
     def check(self) -> None:
-        if self.given("value"):
-            self.one_of("value", "series")
-        self.only_with("series", "column", "between", "repeat", *Tabular.model_fields)
+        if self.given("value", "series", "file", "solve"):
+            self.one_of("value", "series", "file", "solve")
+        self.only_with("series", "between", "repeat")
+        if self.file:
+            self.one_of("by")
+        else:
+            self.only_with("series", "column", "by", *Tabular.model_fields)
+        self.only_with("by", "default")
 
 
 class Rate(Section):
     arrow: SkipJsonSchema[ArrowField] = Field(alias="->")
     rate: Formula
     """In individuals per time unit."""
+    stages: Whole = 1
+    """So many steps make the wait gamma-distributed, with the same mean."""
     new_infection: Flag | None = None
     """Whether R0 counts this flow as a new infection, if the usual rule is wrong for it."""
     ode_only: Word | None = None
@@ -175,8 +190,10 @@ class Link(Tabular):
     """The column of origins in a list, or several to be joined; else the first."""
     destination: Words | None = None
     """The column of destinations, or several to be joined; else the second."""
-    between: Literal["places", "groups"] | None = None
-    """Needed only where places and groups have the same names."""
+    time: Word | None = None
+    """The column of times or dates; each time's links hold until the next."""
+    between: Word | None = None
+    """places, groups or a stratum; needed only where two of them have the same names."""
     symmetric: Flag = False
     normalize: Flag = False
     model: Literal["radiation", "gravity"] | None = None
@@ -188,7 +205,7 @@ class Link(Tabular):
     def check(self) -> None:
         self.one_of("file", "model", "value")
         self.only_with("file", "column", "symmetric", "between", *Tabular.model_fields)
-        self.only_with("file", "origin")
+        self.only_with("file", "origin", "time")
         self.only_with("origin", "destination")
         self.only_with("destination", "origin")
         self.only_with("model", "size", "power", "scale", "nearest")
@@ -249,21 +266,42 @@ class Map(Section):
 
 
 class Event(Section):
-    when: Words | None = Field(None, alias="at")
+    instants: Words | None = Field(None, alias="at")
     start: Word | None = Field(None, alias="from")
+    condition: Formula | None = Field(None, alias="when")
+    """The event happens each time that this becomes true."""
     until: Word | None = None
+    """A time; or, with `when`, a condition."""
+    duration: Formula | None = Field(None, alias="for")
     every: Formula | None = None
     where: Region | None = None
     """Places, groups or regions, or an expression."""
     changes: dict[Name, Formula] = Field(alias="set")
 
     def check(self) -> None:
-        self.one_of("at", "from")
+        self.one_of("at", "from", "when")
+        self.only_with("when", "for")
+        if self.condition:
+            self.one_of("when", "every")
+            if self.duration:
+                self.one_of("until", "for")
         if self.start and self.every:
             self.one_of("until")
-        if self.when is not None:
-            self.one_of("at" if self.when else "from")
+        if self.instants is not None:
+            self.one_of("at" if self.instants else "from")
             self.only_with("every", "until")
+
+
+class Count(Section):
+    flows: Annotated[list[ArrowField], one_or_many(str)] = Field(default_factory=list)
+    rate: Formula | None = None
+    """An expression to add up over time, such as a cost per time unit."""
+    discount: Formula | None = None
+    """Per year; 0.03 weighs the rate by 1.03^-years."""
+
+    def check(self) -> None:
+        self.one_of("flows", "rate")
+        self.only_with("rate", "discount")
 
 
 class Observation(Section):
@@ -300,6 +338,8 @@ def _table_key(value: Any) -> str:
 
 _Table = str | list[Row]
 FlowField = Annotated[Rate, BeforeValidator(flow_entries, dict[str, str | float | Rate])]
+GroupsField = Annotated[Groups, shorthand(Groups, _Table, _table_key)]
+CountField = Annotated[Count, shorthand(Count, str | list[str], lambda _: "flows")]
 ParameterField = Annotated[Parameter, shorthand(Parameter, str | float, lambda _: "value")]
 
 
@@ -320,11 +360,17 @@ class StudyFile(Section):
     define: dict[Name, Formula] = Field(default_factory=dict)
     flows: list[FlowField] = Field(default_factory=list)
     """Each is `A -> B: rate`, in individuals per time unit."""
+    equations: dict[Name, Formula] = Field(default_factory=dict)
+    """Each compartment's derivative, in place of `flows`."""
     initial: dict[Name, Formula] = Field(default_factory=dict)
-    count: dict[Name, Annotated[list[ArrowField], one_or_many(str)]] = Field(default_factory=dict)
-    """The running totals of flows."""
+    start_at: Literal["endemic"] | None = None
+    """Begin where `initial` settles without events."""
+    count: dict[Name, CountField] = Field(default_factory=dict)
+    """The running totals of flows, or of expressions."""
     places: Annotated[Places, shorthand(Places, _Table, _table_key)] | None = None
-    groups: Annotated[Groups, shorthand(Groups, _Table, _table_key)] | None = None
+    groups: GroupsField | None = None
+    strata: dict[Name, GroupsField] = Field(default_factory=dict)
+    """Several tables like `groups`; the groups are all their combinations."""
     links: dict[Name, Annotated[Link, shorthand(Link, str, lambda _: "value")]] = Field(
         default_factory=dict
     )
@@ -335,6 +381,11 @@ class StudyFile(Section):
     scenarios: dict[Word, Any] = Field(default_factory=dict)
     """Each lays its keys over this study."""
     fit: Fit | None = None
+
+    def check(self) -> None:
+        for pair in (("groups", "strata"), ("flows", "equations")):
+            if all(getattr(self, key) for key in pair):
+                self.one_of(*pair)
 
 
 _EXPECTED = {

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from analysis.analysed import CASES, SIR, analysed, keys, study
+from analysis.analysed import SIR, analysed, keys, study
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
+from support import CASES
 
 from endemia.analysis.invasion import generation, periodic
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from analysis.analysed import CASES, SIR, analysed, study, value_of
+from analysis.analysed import SIR, analysed, study, value_of
 from pytest import approx
+from support import CASES
 
 VACCINE = CASES / "imperfect-vaccine.yaml"
 

@@ -1,6 +1,5 @@
 """What each position in the state stands for: its compartment, its cell and its population."""
 
-from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -9,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from endemia.engine.system import Channel, System
+from endemia.engine.system import Channel, Stock, System
 from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array, Integers, Node, extent, upstream
-from endemia.study.model import connected
+from endemia.study.model import connected, populations
 
 Mask = NDArray[np.bool_]
 
@@ -79,23 +78,20 @@ class Layout:
 
     @cached_property
     def absorbed(self) -> Mask:
-        """The states that an absorbing boundary holds at 0."""
-        system = self.system
-        section, mesh = system.model.file.map, system.space.mesh
+        """The states that stay at 0: on an absorbing boundary, or in a stratum that they lack."""
+        system, space = self.system, self.system.space
+        held = np.array([space.held(system.by[name]) for name in self.names])
+        unused = ~held[self.compartment, self.cell % self.groups]
+        section, mesh = system.model.file.map, space.mesh
         if not (mesh and section and section.boundary == "absorbing" and self.places > 1):
-            return np.zeros(self.size, bool)
+            return unused
         moving = [stock.name for transport in system.transports for stock in transport.stocks]
-        return self.of(*moving) & np.isin(self.cell // self.groups, mesh.boundary_nodes)
+        return unused | (self.of(*moving) & np.isin(self.cell // self.groups, mesh.boundary_nodes))
 
     @cached_property
     def families(self) -> list[list[str]]:
         """The compartments of each species: those that flows join."""
-        found: list[list[str]] = []
-        for name in self.names:
-            if not any(name in family for family in found):
-                joined = connected(self.system.model.flows, [name])
-                found.append([other for other in self.names if other in joined])
-        return found
+        return populations(self.system.model)
 
     @cached_property
     def tallies(self) -> list[str]:
@@ -132,23 +128,37 @@ class Layout:
     def returned(self) -> list[Node]:
         """Each stock once the infected are back where they came from, in proportion to sizes."""
         graph = self.system.graph
-        nodes: dict[tuple[str, object], Node] = {}
-        earlier: Counter[object] = Counter()  # several commutes may use the same links
-        for stock in self.stocks:
-            nodes[stock.name, (stock.away, earlier[stock.name, stock.away])] = stock.node
-            earlier[stock.name, stock.away] += 1
-        result = dict(nodes)
-        for (name, spot), node in nodes.items():
-            if name not in self.origins:
-                continue
-            result[name, spot] = graph.zero
-            sources = [(source, spot) for source in self.origins[name]]
-            whole = graph.sum(nodes[source] for source in sources)
+        strata, by = self.system.strata, self.system.by
+        result = {stock: stock.node for stock in self.stocks}
+        for stock in (stock for stock in self.stocks if stock.name in self.origins):
+            result[stock] = graph.zero
+            origins = self.origins[stock.name]
+            sources = [
+                s for name in origins for s in self.stocks if (s.name, s.trip) == (name, stock.trip)
+            ]
+            # They go back within the strata that all these have, and by size over any others.
+            common = by[stock.name].intersection(*(by[name] for name in origins))
+            people, whole = (
+                strata.spread(strata.merged(node, common), common)
+                for node in (stock.node, graph.sum(source.node for source in sources))
+            )
             for k, source in enumerate(sources):
-                otherwise = graph.zero if k else graph.one
-                share = graph.apply("if", whole, nodes[source] / whole, otherwise)
-                result[source] += node * share if len(sources) > 1 else node
+                otherwise = graph.zero if k else strata.hold(graph.one, common)
+                share = graph.apply("if", whole, source.node / whole, otherwise)
+                alone = len(sources) == 1 and by[source.name] == common
+                result[source] += strata.hold(people, common) if alone else people * share
         return list(result.values())
+
+    def spreading(self, source: Stock, target: Stock) -> sparse.csr_array:
+        """The shares in which each state of `source` passes to the free states of `target`."""
+        system, states = self.system, np.arange(source.size)
+        first = system.space.first_of(system.by[source.name] & system.by[target.name])
+        pool = states.reshape(-1, self.groups)[:, first].ravel()
+        free = self.free[target.span] * 1.0
+        shares = free / np.maximum(np.bincount(pool, free), 1)[pool]
+        shape = source.size, source.size
+        gather = sparse.csr_array((np.ones(source.size), (pool, states)), shape)
+        return sparse.csr_array((shares, (states, pool)), shape) @ gather
 
     @cached_property
     def _pools(self) -> tuple[Integers, sparse.csr_array, Integers]:
@@ -158,10 +168,16 @@ class Layout:
         owners: list[int] = []
         for stock in self.stocks:
             if (key := (family[stock.name], stock.away)) not in pools:
-                pools[key] = len(owners) + np.arange(stock.size)
+                common = frozenset.intersection(
+                    *map(self.system.by.__getitem__, self.families[key[0]])
+                )
+                cells = np.arange(stock.size).reshape(-1, self.groups)
+                pools[key] = len(owners) + cells[:, self.system.space.first_of(common)].ravel()
                 owners += [key[0]] * stock.size
         pool = np.concatenate([pools[family[stock.name], stock.away] for stock in self.stocks])
-        sums = sparse.csr_array((self.free * 1.0, (pool, np.arange(self.size))))
+        sums = sparse.csr_array(
+            (self.free * 1.0, (pool, np.arange(self.size))), (len(owners), self.size)
+        )
         return pool, sums, np.array(owners)
 
     def population(self, x: Array) -> Array:
@@ -185,17 +201,21 @@ class Layout:
         shown = [name for name in self.names if name not in self.tallies]
         return {name: (weights * self.of(name)) @ x for name in shown}
 
-    def cell_name(self, cell: int) -> str:
-        space = self.system.space
-        parts = zip((space.places, space.groups), divmod(cell, self.groups), strict=True)
-        named = [(r, k) for r, k in parts if r and not (space.mesh and r is space.places)]
-        return ", ".join(roster.index.names[k] for roster, k in named)
+    def cell_name(self, cell: int, by: Collection[str] | None = None) -> str:
+        space, position = self.system.space, divmod(cell, self.groups)
+        named = [r for r in space.rosters if r.dimension or not space.mesh]
+        named = [r for r in named if by is None or r not in space.strata or r.key in by]
+        return ", ".join(r.index.names[r.owner[position[r.dimension]]] for r in named)
 
     def label(self, state: int) -> str:
         name = self.names[self.compartment[state]]
         stock = next(stock for stock in self.stocks if state < stock.span.stop)
-        where = self.cell_name(int(self.cell[state])) if self.cells > 1 else ""
+        where = (
+            self.cell_name(int(self.cell[state]), self.system.by[name]) if self.cells > 1 else ""
+        )
         if stock.away:
             target = stock.away.destination.values[(state - stock.offset) // self.groups]
             where += f" in {stock.away.roster.index.names[target]}"
+        if self.system.model.stages_of(name) > 1:
+            where = ", ".join(filter(None, [where, f"stage {stock.stage + 1}"]))
         return f"{name}[{where}]" if where else name

@@ -27,10 +27,12 @@ def _at_nodes(space: Space, nodes: Integers, areas: Array) -> Space:
     mesh, places = space.mesh, space.places
     assert mesh is not None and places is not None
     rows = None if places.rows is None else places.rows[nodes]
-    return Space(
-        replace(places, axis=Axis("places", len(nodes)), owner=places.owner[nodes], rows=rows),
-        space.groups,
-        replace(mesh, points=mesh.points[nodes], areas=areas),
+    return replace(
+        space,
+        places=replace(
+            places, axis=Axis("places", len(nodes)), owner=places.owner[nodes], rows=rows
+        ),
+        mesh=replace(mesh, points=mesh.points[nodes], areas=areas),
     )
 
 

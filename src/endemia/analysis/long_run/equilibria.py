@@ -35,12 +35,16 @@ def outbreak(dynamics: Dynamics, state: Array, share: float) -> Array:
     layout, x = dynamics.layout, state.copy()
     for name, sources in layout.origins.items():
         if not sources:
-            x[layout.of(name)] += 1e-3 * share * layout.scale(state)[layout.of(name)]
-        for source in sources:
-            rivals = sum(source in others for others in layout.origins.values())
-            moved = share / rivals * state[layout.of(source)] * layout.free[layout.of(name), None]
-            x[layout.of(source)] -= moved
-            x[layout.of(name)] += moved
+            own = layout.of(name) & layout.free
+            x[own] += 1e-3 * share * layout.scale(state)[own]
+        for source in (stock for stock in layout.stocks if stock.name in sources):
+            target = next(s for s in layout.stocks if (s.name, s.trip) == (name, source.trip))
+            rivals = sum(source.name in others for others in layout.origins.values())
+            # Evenly over the strata that only the infected have.
+            spread = layout.spreading(source, target)
+            moved = share / rivals * state[source.span] * (spread.sum(axis=0) > 0)[:, None]
+            x[source.span] -= moved
+            x[target.span] += spread @ moved
     return x
 
 

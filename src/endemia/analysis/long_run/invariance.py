@@ -23,8 +23,7 @@ def _shown(dynamics: Dynamics) -> Callable[[Channel], bool]:
     def shown(channel: Channel) -> bool:
         empty: dict[Node, Range] = {}  # with the source empty, but not the same stock elsewhere
         if end := channel.source:
-            source = end.stock.node
-            empty[source.graph.gather(source, end.index) if end.index else source] = ZERO
+            empty[end.people] = ZERO
         for node in upstream([channel.rate], lambda node: node.static):
             general = anywhere[node]
             if node not in empty:

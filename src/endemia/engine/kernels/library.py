@@ -53,3 +53,7 @@ def row_kernel(system: System) -> tuple[Kernel, Units]:
         return Kernel(source, Lanes()), units
 
     return once(system, "rows", make)
+
+
+def guard_kernel(system: System) -> Kernel:
+    return kernel_of(system, [(t.guard, t.guard.domain) for t in system.triggers], Lanes())

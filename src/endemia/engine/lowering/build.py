@@ -3,6 +3,8 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +12,14 @@ from endemia import limits
 from endemia.engine.lowering import channels as lower
 from endemia.engine.lowering.events import lower_events
 from endemia.engine.lowering.names import Names, Scope
+from endemia.engine.strata import NONE
 from endemia.engine.system import Requirement, Stock, System, Transport
 from endemia.errors import EndemiaError, Where, suggest
 from endemia.expressions.graph import Array, Domain, Node
 from endemia.expressions.tree import Expression
 from endemia.space.layout import Space, build_space
 from endemia.space.links import Pattern
+from endemia.study.document import Text
 from endemia.study.model import Model, connected
 
 
@@ -58,6 +62,8 @@ class _Builder:
         self.names = Names(model, space)
         self.graph = self.names.graph
         self.stocks: list[Stock] = []
+        self.counts: dict[str, Node] = {}
+        self.residents: dict[str, Node] = {}
         self.inputs: dict[str, Node] = {}
         self.defaults: dict[Node, Array] = {}
 
@@ -67,29 +73,34 @@ class _Builder:
         names, graph, file = self.names, self.graph, self.file
         for name in (*varied, *scaled):
             names.adjust[name] = self.adjustment(name, name in scaled)
-        home = {name: self.stock(name, self.space.cells) for name in self.model.compartments}
-        counts = {name: graph.state(self.space.cells) for name in self.model.counts}
-        for states in names.states.values():
-            states |= {name: stock.node for name, stock in home.items()} | counts
-        commutes = self.commutes()
-        home |= {name: self.place(name, node) for name, node in counts.items()}
-        events = lower_events(names)
+        model, strata, cells = self.model, names.strata, self.space.cells
+        names.by |= {name: model.strata_of(name) for name in model.compartments}
+        home = {name: self.stages(name, cells) for name in model.compartments}
+        commutes = self.commutes(home)
+        home |= {name: [self.place(name, node)] for name, node in self.counts.items()}
+        events, triggers = lower_events(names)
         top = Scope(layer=len(names.windows))
         for name in (*file.parameters, *file.links):
             names.meaning(name, top, name.where)
-        channels = (
-            *lower.flow_channels(names, home, commutes, top.layer),
-            *lower.movement_channels(names, home, commutes, top.layer),
+        flows = (
+            lower.flow_channels(names, k, home, commutes, top.layer)
+            for k in range(len(model.flows))
         )
-        shown = {
-            str(name): node
-            for name in (*file.compartments, *file.define, *file.count)
-            if isinstance(node := names.meaning(name, top, name.where), Node)
+        channels = (*chain(*flows), *lower.movement_channels(names, home, commutes, top.layer))
+        sums = {
+            str(name): self.running_sum(name, top) for name in file.count if file.count[name].rate
         }
+        changes = zip(self.stocks, lower.net_change(graph, self.stocks, channels), strict=True)
+        shown = {}
+        for name in (*file.compartments, *file.define, *file.count):
+            node = names.meaning(name, top, name.where)
+            assert isinstance(node, Node)
+            by = names.by.setdefault(str(name), strata.of(node))
+            shown[str(name)] = self.residents.get(name) or strata.hold(node, by)
         if outputs is not None:
             shown = {name: names.lower(value, top, name) for name, value in outputs.items()}
         transports = tuple(self.transports(home, top))
-        initial = {name: self.initial(name) for name in self.model.compartments}
+        initial = {name: self.initial(name) for name in model.compartments}
         unset = {node: np.zeros((1, 1, 1)) for node in graph.nodes if node.op == "input"}
         return System(
             graph,
@@ -97,9 +108,9 @@ class _Builder:
             self.space,
             tuple(self.stocks),
             channels,
-            tuple(lower.net_change(graph, self.stocks, channels)),
+            tuple(sums.get(stock.name, change) for stock, change in changes),
             initial,
-            names.states["resident"],
+            self.residents,
             shown,
             self.space.cells,
             transports,
@@ -108,6 +119,10 @@ class _Builder:
             tuple(names.requirements.values()),
             self.inputs,
             unset | self.defaults,
+            strata,
+            names.by,
+            sums,
+            triggers,
         )
 
     def adjustment(self, name: str, scale: bool) -> Callable[[Node], Node]:
@@ -119,36 +134,78 @@ class _Builder:
         self.defaults[given] = np.ones((1, 1, 1))
         return (lambda node: given * node) if scale else (lambda _: given)
 
-    def place(self, name: str, node: Node, away: Pattern | None = None) -> Stock:
+    def place(self, name: str, node: Node, *spot: Any) -> Stock:
         offset = self.stocks[-1].span.stop if self.stocks else 0
-        self.stocks.append(stock := Stock(name, node, offset, away))
+        self.stocks.append(stock := Stock(name, node, offset, *spot))
         limits.STATES.check(stock.span.stop, self.file.at(), "Use fewer places, links or nodes.")
         return stock
 
-    def stock(self, name: str, domain: Domain, away: Pattern | None = None) -> Stock:
-        return self.place(name, self.graph.state(domain), away)
+    def stages(
+        self, name: str, domain: Domain, away: Pattern | None = None, trip: int = 0
+    ) -> list[Stock]:
+        stages = range(self.model.stages_of(name))
+        return [self.place(name, self.graph.state(domain), away, trip, stage) for stage in stages]
 
-    def commutes(self) -> list[lower.Commute]:
+    def commutes(self, home: lower.Stocks) -> list[lower.Commute]:
+        """Their stocks complete what compartments and counts stand for."""
         names, graph = self.names, self.graph
+        self.counts = {name: graph.state(self.space.cells) for name in self.model.counts}
+        present = {name: graph.sum(s.node for s in stages) for name, stages in home.items()}
+        present |= self.counts
+        self.residents = dict(present)
+        self.strata_of_counts(present)
         moves = [(move, move.commute) for move in self.file.move if move.commute]
         # Links are lowered here only for their patterns, before the states are complete.
         patterns = [lower.movement_pattern(names, rate) for _, rate in moves]
-        names.forget()
-        commutes = []
+        commutes: list[lower.Commute] = []
         for (move, rate), links in zip(moves, patterns, strict=True):
             if links.roster.key != "places":
                 message = "commuting needs a link between places"
                 raise EndemiaError("link", message, rate.where, "Between groups, use `migrate`.")
             tracked = connected(self.model.flows, move.who)
-            domain = links.origin.before(self.space.cells)
-            away = {
-                n: self.stock(n, domain, links) for n in self.model.compartments if n in tracked
-            }
-            for name, stock in away.items():
-                names.states["present"][name] += graph.scatter(stock.node, links.destination)
-                names.states["resident"][name] += graph.scatter(stock.node, links.origin)
+            spot = links.origin.before(self.space.cells), links, len(commutes) + 1
+            away = {name: self.stages(name, *spot) for name in home if name in tracked}
+            for name, stages in away.items():
+                everyone = graph.sum(stock.node for stock in stages)
+                present[name] += graph.scatter(everyone, links.destination)
+                self.residents[name] += graph.scatter(everyone, links.origin)
             commutes.append(lower.Commute(move, links, away))
+        names.see(present, self.residents)
         return commutes
+
+    def strata_of_counts(self, states: Mapping[str, Node]) -> None:
+        """Those that all its flows have; for a running sum, those of its rate."""
+        names, flows = self.names, self.model.flows
+        for name, counted in self.model.counts.items():
+            own = (lower.flow_strata(names, flows[k]) for k in counted)
+            names.by[name] = names.strata.all.intersection(*own) if counted else NONE
+        names.see(states, states)
+        for name, count in self.file.count.items() if names.strata.all else ():
+            if count.rate:
+                names.by[name] = names.strata.of(
+                    names.lower(count.rate, Scope(), f"the count {name}")
+                )
+                names.see(states, states)
+
+    def running_sum(self, name: Text, scope: Scope) -> Node:
+        names, graph, count, clock = self.names, self.graph, self.file.count[name], self.model.clock
+        assert count.rate is not None
+        rate = names.lower(count.rate, scope, label := f"the count {name}")
+        if count.discount:
+            yearly = names.lower(count.discount, scope, f"the discount of {name}")
+            if not (clock.calendar.days and yearly.static):
+                message = "`discount` is a fixed share per year, and needs a unit of the calendar"
+                remedy = "Under `time`, give `unit: day`, week, month or year."
+                raise EndemiaError("value", message, count.at("discount"), remedy)
+            names.require(
+                Requirement(f"the discount of {name}", yearly, count.at("discount"), False)
+            )
+            years = (graph.time - graph.constant(clock.start)) * graph.constant(
+                clock.calendar.days / 365.25
+            )
+            rate = rate * graph.apply("exp", -(graph.apply("log", graph.one + yearly) * years))
+        names.strata.check([rate], names.by[name], label, "it", count.rate.where)
+        return names.strata.hold(rate, names.by[name])
 
     def initial(self, name: str) -> Node:
         expression, label = self.model.initial.get(name), f"the starting value of {name}"
@@ -157,6 +214,9 @@ class _Builder:
             remedy = "Write it with numbers and parameters, as in `S: population - 10`."
             message = f"{label} depends on compartments"
             raise EndemiaError("expression", message, expression.where, remedy)
+        by = self.names.by[name]
+        if expression:
+            self.names.strata.check([node], by, label, name, expression.where)
         if name in self.names.adjust:
             if expression and any(node.domain):
                 message = (
@@ -164,9 +224,9 @@ class _Builder:
                 )
                 raise EndemiaError("value", message, expression.where, "Vary a parameter in it.")
             node = self.names.adjust[name](node)
-        return node
+        return self.names.strata.hold(node, by)
 
-    def transports(self, home: Mapping[str, Stock], scope: Scope) -> Iterator[Transport]:
+    def transports(self, home: lower.Stocks, scope: Scope) -> Iterator[Transport]:
         def coefficient(expression: Expression | None, label: str, signed: bool) -> Node:
             if expression is None:
                 return self.graph.zero
@@ -185,7 +245,7 @@ class _Builder:
         alike: dict[tuple[int, ...], list[Stock]] = {}
         for name in self.model.compartments:
             if entries := tuple(k for k, move in enumerate(moves) if name in move.who):
-                alike.setdefault(entries, []).append(home[name])
+                alike.setdefault(entries, []).extend(home[name])
         for entries, stocks in alike.items():
             own = [moves[k] for k in entries]
             diffusion = self.graph.sum(coefficient(m.diffuse, "the dispersal", False) for m in own)
@@ -193,4 +253,7 @@ class _Builder:
                 self.graph.sum(coefficient(m.drift[k], "the drift", True) for m in own if m.drift)
                 for k in range(2)
             )
+            for name in dict.fromkeys(stock.name for stock in stocks):
+                parts, by = (diffusion, east, north), self.names.by[name]
+                self.names.strata.check(parts, by, "this movement", name, own[0].at())
             yield Transport(tuple(stocks), diffusion, east, north, own[0].at())

@@ -10,10 +10,11 @@ from dataclasses import replace
 from typing import cast
 
 from endemia.engine.lowering.names import Names, Override, Scope
-from endemia.engine.system import Held, Instant, Timing, Window
+from endemia.engine.strata import NONE, By
+from endemia.engine.system import Held, Instant, Requirement, Timing, Trigger, Window
 from endemia.errors import EndemiaError, suggest, warn
 from endemia.expressions.evaluate import evaluate
-from endemia.expressions.graph import Node, join
+from endemia.expressions.graph import Node, join, upstream
 from endemia.expressions.parser import parse
 from endemia.expressions.tree import Expression
 from endemia.study.document import Text
@@ -23,13 +24,10 @@ from endemia.study.schema import Event
 _OPERATOR = re.compile(r"[<>=(*+/≤≥]| - |\b(and|or|not) ")
 
 
-def lower_events(names: Names) -> tuple[Instant | Window, ...]:
+def lower_events(names: Names) -> tuple[tuple[Instant | Window, ...], tuple[Trigger, ...]]:
     """Lower the events in their written order, and make `names` see parameters through them."""
     graph, events = names.graph, names.file.events
-    for event in events:
-        for name in _parameters_set(event, names):
-            if event.start is None and name not in names.held:
-                names.held[name] = Held(*(graph.input(names.space.cells) for _ in range(2)))
+    _hold_parameters(names)
     lowered: dict[int, Instant | Window] = {}
     # By the study's own values, which `names` may have replaced with inputs.
     own = Names(names.model, names.space) if names.adjust else names
@@ -51,11 +49,97 @@ def lower_events(names: Names) -> tuple[Instant | Window, ...]:
         layers += late.items()
         for k in contested:
             lowered[k] = replace(_ranked(k, windows[k], layers), late=_ranked(k, late[k], layers))
+    # The windows of triggers lie over the others, in the order written.
+    lowered |= {
+        k: _window(e, names, True) for k, e in enumerate(events) if e.condition and _lasts(e, names)
+    }
     top = Scope(layer=len(names.windows))
     for k, event in enumerate(events):
         if k not in lowered:
-            lowered[k] = Instant(_timing(event, names, top), _values(event, names, top))
-    return tuple(lowered[k] for k in range(len(events)))
+            lowered[k] = _instant(event, names, top)
+    return (
+        tuple(lowered[k] for k, event in enumerate(events) if not event.condition),
+        tuple(_trigger(e, lowered[k], names, top) for k, e in enumerate(events) if e.condition),
+    )
+
+
+def _lasts(event: Event, names: Names) -> bool:
+    """Whether it is a window. A trigger is one unless it changes a compartment."""
+    closes = event.until or event.duration
+    if event.condition and not closes:
+        return not any(name in names.file.compartments for name in event.changes)
+    return bool(event.start or event.condition)
+
+
+def _hold_parameters(names: Names) -> None:
+    """Give each parameter that an instant sets the inputs that hold its value."""
+    strata: dict[str, By] = {}
+    for event in names.file.events:
+        for name in (
+            () if (own := list(_parameters_set(event, names))) and _lasts(event, names) else own
+        ):
+            strata[name] = strata.get(name, NONE)
+            if names.strata.all:
+                value = _values(event, names, Scope())[name]
+                strata[name] |= names.strata.of(value, *_deciding(event, names, Scope()))
+    for name, by in strata.items():
+        inputs = (names.strata.declare(names.graph.input(names.space.cells), by) for _ in range(2))
+        names.held[name] = Held(*inputs)
+
+
+def _deciding(event: Event, names: Names, scope: Scope) -> list[Node]:
+    """All that decides where and when the event acts."""
+    timing = _timing(event, names, scope)
+    parts = [timing.mask, *timing.first, timing.until, timing.every]
+    return list(filter(None, [*parts, *_conditions(event, names, scope)]))
+
+
+def _conditions(event: Event, names: Names, scope: Scope) -> list[Node | None]:
+    """A trigger's `when`, `until` and `for`. On a map, they speak of the totals of regions."""
+    if not event.condition:
+        return []
+    scope = replace(scope, view="region") if names.space.mesh else scope
+    graph, until = names.graph, None
+    condition = names.lower(event.condition, scope, "the event's `when`")
+    if event.until:
+        until = names.lower(names.model.clock.moment(event.until), scope, "the event's `until`")
+        if until.static and not _compares(until):
+            until = graph.apply("le", until, graph.time)
+    for key, node in (("when", condition), ("until", until)):
+        if node and not _compares(node):
+            remedy = "Write a comparison, such as `I > 100`."
+            raise EndemiaError("expression", f"this `{key}` is no condition", event.at(key), remedy)
+    tests = [node and graph.apply("ne", node, graph.zero) for node in (condition, until)]
+    return [*tests, _fixed(event.duration, names) if event.duration else None]
+
+
+def _compares(node: Node) -> bool:
+    parts = upstream([node], lambda part: part.op not in ("and", "or", "not", "mul", "add", "sub"))
+    return any(part.op in ("lt", "le", "eq", "ne") for part in parts)
+
+
+def _trigger(event: Event, lowered: Instant | Window, names: Names, scope: Scope) -> Trigger:
+    graph, timing = names.graph, lowered.timing
+    condition, until, duration = _conditions(event, names, scope)
+    assert condition is not None and event.condition is not None
+    if event.where is not None:
+        condition = graph.apply("and", condition, _mask(event, names, scope))
+    if duration:
+        names.require(Requirement("the event's `for`", duration, event.at("for"), False))
+    parts = list(filter(None, [condition, until, duration]))
+    was, opened = (graph.input(join(*(part.domain for part in parts))) for _ in range(2))
+    lowered = replace(lowered, timing=replace(timing, mask=graph.one))
+    by = names.strata.of(*parts)
+    return Trigger(lowered, event.condition.text, condition, until, duration, was, opened, by)
+
+
+def _instant(event: Event, names: Names, scope: Scope) -> Instant:
+    values = _values(event, names, scope)
+    for name in values.keys() & names.by.keys():
+        parts, by = [values[name], *_deciding(event, names, scope)], names.by[name]
+        names.strata.check(parts, by, "this event", name, event.at())
+        values[name] = names.strata.hold(values[name], by)
+    return Instant(_timing(event, names, scope), values)
 
 
 def _rivals(window: Window, layers: Iterable[tuple[int, Window]]) -> list[tuple[int, Node, Node]]:
@@ -87,9 +171,12 @@ def _parameters_set(event: Event, names: Names) -> Iterator[str]:
             known = [*file.parameters, *names.columns, *file.compartments]
             message = f"'{name}' is no compartment or parameter that an event can set"
             raise EndemiaError("name", message, name.where, suggest(name, known))
-        elif event.start:
-            message = f"an event with `from` changes only parameters, and {name} is a compartment"
-            raise EndemiaError("key", message, name.where, "Use `at` to change a compartment.")
+        elif lasting := event.given("from", *["until", "for"] * bool(event.condition)):
+            message = (
+                f"an event with `{lasting[0]}` changes only parameters, and {name} is a compartment"
+            )
+            remedy = "Use `at`, or `when` alone, to change a compartment."
+            raise EndemiaError("key", message, name.where, remedy)
 
 
 def _values(event: Event, names: Names, scope: Scope) -> dict[str, Node]:
@@ -102,20 +189,22 @@ def _values(event: Event, names: Names, scope: Scope) -> dict[str, Node]:
 def _window(event: Event, names: Names, spread: bool) -> Window:
     below = Scope(layer=len(names.windows))
     timing = _timing(event, names, below)
-    parts = [timing.mask, *timing.first, *filter(None, [timing.until, timing.every])]
+    parts = _deciding(event, names, below)
     domain = names.space.cells if spread else join(*(part.domain for part in parts))
-    if not timing.mask.static and not timing.every:
+    if not (timing.mask.static or timing.every or event.condition):
         message = "this `where` is tested once, when the window opens, and is not a trigger"
-        remedy = "For a rate that follows a condition, write if(condition, a, b) under `define`."
+        remedy = "For an event that waits for a condition, use `when`."
         warn("reading", message, event.at("where"), remedy)
     layer, frozen = {}, {}
     for name, value in _values(event, names, below).items():
         formula: Expression | None = event.changes[cast(Text, name)]
         if value.live:
             frozen[kept := names.graph.input(join(value.domain, domain))] = value
+            names.strata.declare(kept, names.strata.of(value, *parts))
             value, formula = kept, None
         # An instant ends a window only where it acts, which may be a single cell.
         switch = names.graph.input(names.space.cells if name in names.held else domain)
+        names.strata.declare(switch, names.strata.of(*parts))
         layer[name] = Override(
             switch, value, formula if formula and name in formula.names() else None
         )
@@ -128,7 +217,7 @@ def _fixed(expression: Expression, names: Names) -> Node:
     node = names.lower(expression, Scope(), "an event's time")
     if not node.static:
         message = "an event's time cannot depend on t or on compartments"
-        raise EndemiaError("expression", message, expression.where, "Use `where` for a condition.")
+        raise EndemiaError("expression", message, expression.where, "Use `when` for a condition.")
     return node
 
 
@@ -137,10 +226,10 @@ def _moment(text: Text, names: Names) -> Node:
 
 
 def _timing(event: Event, names: Names, scope: Scope) -> Timing:
-    first = [event.start] if event.start else event.when or []
+    first = [event.start] if event.start else event.instants or []
     return Timing(
         tuple(_moment(text, names) for text in first),
-        _moment(event.until, names) if event.until else None,
+        _moment(event.until, names) if event.until and not event.condition else None,
         _fixed(event.every, names) if event.every else None,
         _mask(event, names, scope),
         replace(event.at(), width=0),

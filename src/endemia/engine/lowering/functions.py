@@ -1,17 +1,18 @@
 """Operators and built-in functions, as nodes of the graph."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Protocol
 
 import numpy as np
 
+from endemia import limits
+from endemia.engine.strata import By, Strata
 from endemia.errors import EndemiaError, suggest
 from endemia.expressions.evaluate import evaluate
-from endemia.expressions.graph import Graph, Index, Node, upstream
+from endemia.expressions.graph import Axis, Index, Node, upstream
 from endemia.expressions.tree import Expression, Term
-from endemia.space.layout import Space
 from endemia.space.rosters import Roster
 from endemia.study.clock import ARITHMETIC
 
@@ -26,6 +27,9 @@ ARITY = {name: (count, count) for name, count in _PLAIN.items()} | {
     "at": (1, _MANY),
     "total": (1, 2),
     "mix": (2, 3),
+    "allot": (3, 4),
+    "same": (2, 2),
+    "swap": (3, 3),
     "distance": (2, 2),
     "sum_in": (2, 2),
     "sum_out": (2, 2),
@@ -42,6 +46,9 @@ class Reading(Protocol):
     @property
     def expression(self) -> Expression: ...
 
+    @property
+    def regional(self) -> bool: ...
+
     def lower(self, term: Term) -> Node: ...
 
     def fault(self, code: str, message: str, term: Term, remedy: str | None) -> EndemiaError: ...
@@ -54,9 +61,8 @@ def _is_amount(node: Node) -> bool:
 
 
 class Functions:
-    def __init__(self, graph: Graph, space: Space) -> None:
-        self.graph = graph
-        self.space = space
+    def __init__(self, strata: Strata) -> None:
+        self.strata, self.graph, self.space = strata, strata.graph, strata.space
         self._sums: dict[str, Index] = {}
 
     def operator(self, term: Term, lower: Callable[[Term], Node]) -> Node:
@@ -105,7 +111,14 @@ class Functions:
         if name == "at":
             return self._at(term, reading)
         if name == "total":
-            return self.total(reading.lower(term.args[0]), self._summed(term, reading))
+            node = reading.lower(term.args[0])
+            if reading.regional and node.live:  # each region's total counts once
+                node = node / self.by_region(graph.one)
+            return self.total(node, self._summed(node, term.args[1:], reading))
+        if name in ("same", "swap"):
+            return self._paired(term, reading)
+        if name == "allot":
+            return self._allot(term, reading)
         args = [reading.lower(arg) for arg in term.args]
         if name in ("min", "max"):
             return reduce(lambda a, b: graph.apply(name, a, b), args)
@@ -122,26 +135,29 @@ class Functions:
         return {"t": self.graph.time, "pi": self.graph.literal(math.pi)}.get(name)
 
     def indicator(self, name: str, reading: Callable[[str, str], EndemiaError]) -> Node:
-        """1 in the place, region or group of this name."""
-        rosters = self.space.rosters
+        """1 in the place, region, group or member of this name, or of `stratum:member`."""
+        rosters, (key, _, member) = self.space.rosters, name.partition(":")
+        if named := [stratum for stratum in self.space.strata if stratum.key == key.strip()]:
+            rosters, name = (named, member.strip()) if member else (rosters, name)
         found = [(r, k) for r in rosters if (k := r.index.get(name)) is not None]
         if not found:
             known = [other for roster in rosters for other in roster.names]
             kinds = " or ".join(roster.key for roster in rosters) or "places"
             raise reading(f"'{name}' is none of the {kinds}", suggest(name, known, kinds))
+        roster, position = found[-1]
         if len(found) > 1:
-            raise reading(f"'{name}' is both a place and a group", "Rename one of them.")
-        [(roster, position)] = found
-        return self.graph.constant(roster.owner == position, roster.domain, (roster.key, position))
+            remedy = f'Write "{roster.key}:{name}".' if self.space.strata else "Rename one of them."
+            kinds = " and a ".join(roster.index.kind for roster, _ in found[-2:])
+            raise reading(f"'{name}' is both a {kinds}", remedy)
+        node = self.graph.constant(roster.owner == position, roster.domain, (roster.key, position))
+        return self.strata.declare(node, [roster.key])
 
     def anywhere(self, indicators: list[Node]) -> Node:
-        """1 in any of the listed places and, if groups are listed too, in any of those."""
-        graph = self.graph
-        result = graph.one
-        for domain in dict.fromkeys(node.domain for node in indicators):
-            alike = dict.fromkeys(node for node in indicators if node.domain == domain)
-            result = result * graph.sum(alike)
-        return result
+        """1 in any of the listed places, and in any of the listed members of each stratum."""
+        alike: dict[object, list[Node]] = {}
+        for node in dict.fromkeys(indicators):
+            alike.setdefault((node.domain, self.strata.of(node)), []).append(node)
+        return reduce(Node.__mul__, map(self.graph.sum, alike.values()))
 
     def _at(self, term: Term, reading: Reading) -> Node:
         def one(arg: Term) -> Node:
@@ -154,33 +170,96 @@ class Functions:
 
         return self.anywhere([one(arg) for arg in term.args])
 
-    def _summed(self, term: Term, reading: Reading) -> list[Roster]:
-        if len(term.args) == 1:
-            return self.space.rosters
-        axis = term.args[1]
-        if axis.kind != "name" or axis.value not in ("places", "groups"):
-            remedy = "Write total(x), total(x, places) or total(x, groups)."
-            raise reading.fault("expression", "total() cannot sum over this", axis, remedy)
-        return [roster for roster in self.space.rosters if roster.key == axis.value]
+    def _summed(self, node: Node, named: Sequence[Term], reading: Reading) -> list[Roster]:
+        """Nothing is added up along a stratum that it lacks, save a parameter that is asked for."""
+        space, own = self.space, self.strata.of(node)
+        rosters = [r for r in space.rosters if r not in space.strata or r.key in own]
+        if not named:
+            return rosters
+        [axis], known = named, ["places", "groups", *(stratum.key for stratum in space.strata)]
+        if axis.kind != "name" or axis.value not in known:
+            remedy = f"Leave it out to sum over everything, or write one of {', '.join(known)}."
+            raise reading.fault("expression", "there is no sum over this", axis, remedy)
+        if axis.value == "groups":
+            return [roster for roster in rosters if roster.dimension]
+        return [r for r in (rosters if node.live else space.rosters) if r.key == axis.value]
 
-    def total(self, node: Node, rosters: list[Roster]) -> Node:
-        for roster in rosters:
+    def total(self, node: Node, rosters: Sequence[Roster]) -> Node:
+        for roster in (roster for roster in rosters if roster not in self.space.strata):
             if self.space.mesh and roster.key == "places":
                 node = node * self.graph.constant(self.space.mesh.areas, roster.domain, "area")
             everything = Index(
                 roster.dimension, roster.axis, None, np.zeros(roster.axis.size, np.intp)
             )
             node = self.graph.scatter(node, self._sums.setdefault(roster.key, everything))
-        return node
+        return self.strata.total(node, By(r.key for r in rosters if r in self.space.strata))
+
+    def by_region(self, density: Node) -> Node:
+        """At each node of a map, the total of its region."""
+        regions, mesh, graph = self.space.places, self.space.mesh, self.graph
+        assert regions is not None and mesh is not None
+        owner = Index(0, regions.axis, Axis("regions", len(regions.index)), regions.owner)
+        index = self._sums.setdefault("regions", owner)
+        amounts = density * graph.constant(mesh.areas, regions.domain, "area")
+        return graph.gather(graph.scatter(amounts, index), index)
 
     def _mix(self, value: Node, contacts: Node, reserved: Node | None = None) -> Node:
         """Preferred mixing, after Jacquez, Simon, Koopman, Sattenspiel and Perry (1988)."""
         reserved = reserved or self.graph.zero
-        groups = [self.space.groups] if self.space.groups else []
         shared = self.graph.one - reserved
-        weight = shared * contacts
+        weight, own = shared * contacts, self.strata.of(value, contacts, reserved)
+        groups = [r for r in self.space.rosters if r.key in (*own, "groups")]
         mean = self.total(weight * value, groups) / self.total(weight, groups)
         return reserved * value + shared * mean
+
+    def _allot(self, term: Term, reading: Reading) -> Node:
+        """What each cell gets of a supply: lower priorities first, and equal ones in proportion."""
+        graph, strata = self.graph, self.strata
+        supply, wanted, priority = map(reading.lower, term.args[:3])
+        if not priority.static or priority.varies:
+            remedy = "Give it as a number or a column; a scenario may replace that."
+            raise reading.fault("expression", "the priority must not change", term.args[2], remedy)
+        wanted = strata.having(graph.apply("max", wanted, graph.zero), strata.of(priority))
+        rosters = self._summed(wanted, term.args[3:], reading)
+        for roster in rosters:
+            if roster.key in strata.of(supply) or (
+                supply.domain[roster.dimension] and roster not in self.space.strata
+            ):
+                message = f"the supply differs by {roster.index.kind}, but is shared between them"
+                remedy = (
+                    "Say among what it is shared, as in allot(supply, wanted, priority, groups)."
+                )
+                raise reading.fault("expression", message, term.args[0], remedy)
+        levels = np.unique(evaluate([priority])[0])
+        limits.PRIORITIES.check(len(levels), reading.expression.locate(term.args[2]))
+        left, served = graph.apply("max", supply, graph.zero), graph.zero
+        for level in levels:
+            turn = graph.apply("eq", priority, graph.constant(level, key=(term, level)))
+            asked = self.total(turn * wanted, rosters)
+            given = graph.apply("min", left, asked)
+            left, served = left - given, served + turn * (given / asked)
+        return served * wanted
+
+    def _paired(self, term: Term, reading: Reading) -> Node:
+        """`same` and `swap`, for two strata with the same members."""
+        strata = {stratum.key: stratum for stratum in self.space.strata}
+        for arg in term.args[-2:]:
+            if arg.kind != "name" or arg.value not in strata:
+                remedy = suggest(arg.value, strata, "strata") if strata else "Add `strata`."
+                raise reading.fault("name", f"{term.value}() needs a stratum here", arg, remedy)
+        a, b = (strata[arg.value] for arg in term.args[-2:])
+        if a.names != b.names:
+            message = f"{a.key} and {b.key} do not have the same members"
+            raise reading.fault("expression", message, term, "List them alike, in one order.")
+        if term.value == "same":
+            return self.strata.constant(a.owner == b.owner, By([a.key, b.key]), (a.key, b.key))
+        other = {a.key: b.key, b.key: a.key}
+        members = [strata[other.get(key, key)].owner for key in strata]
+        groups = np.ravel_multi_index(members, [len(s.index) for s in strata.values()])
+        index = self._sums.setdefault(f"{a.key} {b.key}", Index(1, a.axis, a.axis, groups))
+        node = reading.lower(term.args[0])
+        by = [other.get(key, key) for key in self.strata.of(node)]
+        return self.strata.declare(self.graph.gather(node, index), by)
 
     def _distance(self, point: list[Node], term: Term, reading: Reading) -> Node:
         graph, mesh = self.graph, self.space.mesh

@@ -9,6 +9,7 @@ import numpy as np
 from endemia import limits
 from endemia.engine.lowering.functions import Functions
 from endemia.engine.lowering.parameters import column_node, columns_in_force, series_node
+from endemia.engine.strata import NONE, By, Strata
 from endemia.engine.system import Held, Requirement
 from endemia.errors import EndemiaError, Where, suggest
 from endemia.expressions.evaluate import evaluate
@@ -27,12 +28,13 @@ BEFORE_EVENTS = -1
 class Scope:
     """What names mean in one expression.
 
-    `view` says whether a compartment stands for those present in a place or for its residents.
+    `view` says whether a compartment stands for those present in a place, for its residents or, on
+    a map, for the total of a whole region.
     Parameters are seen through the first `layer` windows of events (BEFORE_EVENTS: through none,
     and before any instant too).
     """
 
-    view: Literal["present", "resident"] = "resident"
+    view: Literal["present", "resident", "region"] = "resident"
     layer: int = BEFORE_EVENTS
     each: str | None = None
     own: tuple[str, Node] | None = None  # a parameter in a window's new value for it
@@ -59,12 +61,14 @@ class Names:
         self.file = model.file
         self.space = space
         self.graph = Graph()
-        self.functions = Functions(self.graph, space)
+        self.strata = Strata(self.graph, space)
+        self.functions = Functions(self.strata)
         self.patterns = Patterns()
         self.columns = columns_in_force(model, space)
         self.requirements: dict[tuple[Node, bool], Requirement] = {}
         # These are filled in by the stages of lowering, each before it is needed.
         self.states: dict[str, dict[str, Node]] = {"present": {}, "resident": {}}
+        self.by: dict[str, By] = {}  # the strata of each compartment and count
         self.adjust: dict[str, Callable[[Node], Node]] = {}
         self.held: dict[str, Held] = {}
         self.windows: list[Mapping[str, Override]] = []
@@ -79,9 +83,13 @@ class Names:
     def require(self, requirement: Requirement) -> None:
         self.requirements.setdefault((requirement.node, requirement.signed), requirement)
 
-    def forget(self) -> None:
-        """Drop the meanings found so far, as what compartments stand for is about to change."""
+    def see(self, present: Mapping[str, Node], residents: Mapping[str, Node]) -> None:
+        """From now on, compartments and counts stand for these."""
         self._meanings.clear()
+        for view, held in (("present", present), ("resident", residents)):
+            self.states[view] = {
+                n: self.strata.spread(node, self.by[n]) for n, node in held.items()
+            }
 
     def lower(self, expression: Expression, scope: Scope, label: str) -> Node:
         return _Reading(self, expression, scope, label).lower(expression.root)
@@ -94,6 +102,8 @@ class Names:
     def meaning(self, name: str, scope: Scope, where: Where) -> Node | OnLinks | None:
         file = self.file
         if name in file.compartments or name in file.count:
+            if scope.view == "region":
+                return self.functions.by_region(self.states["resident"][name])
             return self.states[scope.view][name]
         if not (name in file.define or name in file.links or self.is_parameter(name)):
             return self.functions.built_in(name)
@@ -119,6 +129,7 @@ class Names:
         node = self._own_value(name, scope, where)
         if name in self.adjust:
             node = self.adjust[name](node)
+        node = self.strata.having(node, self._declared(name))
         if scope.layer != BEFORE_EVENTS:
             if held := self.held.get(name):
                 node = self.graph.apply("if", held.switch, held.value, node)
@@ -132,9 +143,16 @@ class Names:
                     node = self.graph.apply("if", override.switch, value, node)
         return node
 
+    def _declared(self, name: str) -> By:
+        """A column keeps its strata when one number replaces it, so that its total stays right."""
+        parameter = self.file.parameters.get(cast(Text, name))
+        listed = [stratum.key for stratum in self.space.strata if name in stratum.columns]
+        return self.strata.all.intersection([*listed, *((parameter and parameter.by) or ())])
+
     def _own_value(self, name: str, scope: Scope, where: Where) -> Node:
         if name in self.columns:
-            return column_node(self.graph, name, self.columns[name], where)
+            node = column_node(self.graph, name, self.columns[name], where)
+            return self.strata.declare(node, [self.columns[name][0].key])
         parameter = self.file.parameters[cast(Text, name)]
         if parameter.value is None:
             if name not in self._given:
@@ -163,7 +181,9 @@ class Names:
             matrix = self._given[name]
             assert isinstance(matrix, Matrix)
             pattern = self.patterns.of(matrix.roster, matrix.keys)
-            result = OnLinks(graph.constant(matrix.values, pattern.domain, ("link", name)), pattern)
+            values = graph.constant(matrix.values, pattern.domain, ("link", name))
+            self.strata.declare(values, [matrix.along] if matrix.along else self.strata.all)
+            result = OnLinks(values, pattern)
         if not link.normalize:
             return result
         origin = result.pattern.origin
@@ -195,7 +215,7 @@ class Names:
             found = np.minimum(np.searchsorted(old.keys, pattern.keys), len(old.keys) - 1)
             index = replace(pattern.origin, target=old.origin.source, values=found)
             exists = graph.constant(old.keys[found] == pattern.keys, pattern.domain)
-            self._relinks[old, pattern] = index, exists
+            self._relinks[old, pattern] = index, self.strata.declare(exists, NONE)
         index, exists = self._relinks[old, pattern]
         return graph.apply("if", exists, graph.gather(values.node, index), graph.zero)
 
@@ -207,6 +227,10 @@ class _Reading:
     scope: Scope
     label: str
     pattern: Pattern | None = None  # set while lowering an expression of links
+
+    @property
+    def regional(self) -> bool:
+        return self.scope.view == "region"
 
     def fault(self, code: str, message: str, term: Term, remedy: str | None) -> EndemiaError:
         where = self.expression.locate(term)
@@ -260,7 +284,14 @@ class _Reading:
             return [term] if term.value in self.names.file.links else []
         if term.kind == "call" and term.value in ("origin", "destination"):
             return [term]
-        if term.kind == "call" and term.value in ("sum_in", "sum_out", "total", "mix", "distance"):
+        if term.kind == "call" and term.value in (
+            "sum_in",
+            "sum_out",
+            "total",
+            "mix",
+            "allot",
+            "distance",
+        ):
             return []
         return [part for arg in term.args for part in self._link_terms(arg)]
 
@@ -280,9 +311,14 @@ class _Reading:
         return OnLinks(replace(self, pattern=pattern or union).lower(term), pattern or union)
 
     def _sum(self, term: Term) -> Node:
-        graph = self.names.graph
-        links = self.on_links(term.args[0])
-        here, there = links.pattern.origin, links.pattern.destination
-        if term.value == "sum_in":
-            here, there = there, here
-        return graph.scatter(links.node * graph.gather(self.lower(term.args[1]), there), here)
+        names, graph, strata = self.names, self.names.graph, self.names.strata
+        links, value = self.on_links(term.args[0]), self.lower(term.args[1])
+        ends = ("destination", "origin") if term.value == "sum_in" else ("origin", "destination")
+        pattern, by = links.pattern, strata.all
+        if pattern.roster.dimension and (by := strata.of(links.node, value)) != strata.all:
+            # The sum is the same along the other strata, so it is taken only once.
+            needed = names.space.held(by)[getattr(pattern, ends[0]).values]
+            pattern = names.patterns.of(pattern.roster, pattern.keys[needed])
+        here, there = (getattr(pattern, end) for end in ends)
+        terms = names.relink(links, pattern) * graph.gather(value, there)
+        return strata.spread(graph.scatter(terms, here), by)

@@ -27,7 +27,7 @@ def columns_in_force(model: Model, space: Space) -> dict[str, list[Roster]]:
             if _column_stands(column, roster, model):
                 columns.setdefault(column, []).append(roster)
     for name, parameter in file.parameters.items():
-        if name not in columns and not (parameter.value or parameter.series):
+        if name not in columns and not parameter.given("value", "series", "file", "solve"):
             raise EndemiaError("key", f"'{name}' has no value", name.where, "Add `value`.")
     return columns
 
@@ -57,7 +57,7 @@ def _column_stands(column: str, roster: Roster, model: Model) -> bool:
 
 def column_node(graph: Graph, name: str, rosters: list[Roster], where: Where) -> Node:
     if len(rosters) > 1:
-        message = f"'{name}' is a column of both the places and the groups"
+        message = f"'{name}' is a column of both the {rosters[0].key} and the {rosters[1].key}"
         raise EndemiaError("name", message, where, "Rename one of the columns.")
     return graph.constant(rosters[0].values(name), rosters[0].domain, ("column", name))
 

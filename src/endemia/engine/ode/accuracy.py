@@ -73,7 +73,7 @@ def plan_step(job: Job, own: Block) -> float:
         target = min(target, times[own.row])
     if method.reach and own.radius < 1e300:
         own.h = min(own.h, method.reach / own.radius)
-    own.h = max(own.h, _shortest(job, t))
+    own.h = max(min(own.h, job.longest), _shortest(job, t))
     lands = t + 1.05 * own.h >= target
     step.t, step.h = t, target - t if lands else (t + own.h) - t
     return target if lands else t + step.h
@@ -109,7 +109,8 @@ def _assess(job: Job, own: Block, depth: float) -> tuple[float, float]:
 def accept_step(job: Job, own: Block) -> bool:
     """Say whether the attempt stands, and choose the next step or end the run."""
     step, h = job.step, job.step.h
-    depth = _deepest(step.new, job.population)
+    # A trigger may be about to stop the flow that has just emptied a compartment.
+    depth = 0.0 if job.crossing else _deepest(step.new, job.population)
     excess, proposal = _assess(job, own, depth)
     finite = excess < 1e300 and own.scale < 1e290
     good, at_shortest = finite and excess <= 1.0, own.h <= _shortest(job, own.t)

@@ -52,6 +52,7 @@ class Block(Record):
     h: float  # the next step; 0 before the first
     excess: float  # the last step's error over the tolerance
     scale: float  # the largest state seen
+    alarm: float  # as in a Stretch
     radius: float  # the fastest rate, as last estimated
     measured_t: float  # when that was,
     age: int  # and how many steps ago
@@ -86,6 +87,10 @@ class Job(Record):
     most_steps: int
     until: float
     budget: float  # explicit steps before Python gets its turn
+    longest: float  # step
+    locate: int  # with triggers, the address of the entry point that sets `crossing`
+    cubic: int  # and that of an interpolant for a method which has none
+    crossing: float
     retrying: bool  # the last attempt was rejected, so the next step may not grow
 
 

@@ -7,7 +7,7 @@ from endemia.engine.ode.accuracy import accept_step, clean, plan_step
 from endemia.engine.ode.choice import AGE_LIMIT, review_method
 from endemia.engine.ode.control import DONE, STIFF, Block, Job, slope_at
 from endemia.engine.recording import is_due, store, write_row
-from endemia.engine.stops import RUNNING, TOO_MANY_STEPS, inside, next_stop
+from endemia.engine.stops import RUNNING, TOO_MANY_STEPS, TRIGGERED, inside, is_triggered, next_stop
 
 
 @routine
@@ -46,12 +46,26 @@ def _watch(job: Job, t: float) -> None:
 
 
 @routine
+def _stands(job: Job, end: float) -> bool:
+    """End the stretch where a trigger's guard goes up, and say whether the attempt keeps to it."""
+    if job.locate:
+        enter(job.locate, job)
+    if job.crossing:
+        step = job.step
+        step.stretch.end = step.t + job.crossing * step.h if job.crossing < 1.0 else end
+    return not 0.0 < job.crossing < 1.0
+
+
+@routine
 def _take_steps(job: Job, own: Block) -> None:
     step = job.step
-    step.stretch.end, job.retrying = own.t, False
+    step.stretch.end, step.stretch.alarm, job.retrying = own.t, own.alarm, False
     while own.t < job.until and job.budget > 0 and own.status == RUNNING:
         if own.t >= step.stretch.end:
             next_stop(step.stretch, own.t, job.until)
+            if own.t >= own.alarm or is_triggered(step.stretch, step.rates.block, own.t, step.y):
+                own.status = TRIGGERED
+                return
             slope_at(step, own.t, step.y, step.slope)
             _watch(job, own.t)
         if own.age >= AGE_LIMIT:
@@ -64,7 +78,7 @@ def _take_steps(job: Job, own: Block) -> None:
         job.budget -= method.cost
         own.age += 1
         own.patience -= 1
-        if accept_step(job, own):
+        if _stands(job, end) and accept_step(job, own):
             _arrive(job, own, end)
             _watch(job, end)
             own.steps += 1

@@ -11,13 +11,14 @@ from endemia.engine.kernels.kernel import BoundKernel, Kernel, aligned
 from endemia.engine.kernels.lanes import Lanes
 from endemia.engine.kernels.library import (
     derivative_kernel,
+    guard_kernel,
     kernel_of,
     once,
     output_kernel,
     rate_kernel,
 )
 from endemia.engine.ode import control as c
-from endemia.engine.ode import driver, explicit, pairs, stiff, tableaus
+from endemia.engine.ode import crossing, driver, explicit, pairs, stiff, tableaus
 from endemia.engine.ode.choice import AGE_LIMIT
 from endemia.engine.ode.sparse_lu import Factors, Plan, plan_lu
 from endemia.engine.recording import Recording
@@ -49,7 +50,8 @@ class Integrator:
     """`state` has a column per copy, and is changed in place.
 
     With `times`, the system's outputs go to `out`, of shape (values, times, copies). With
-    `watch`, `backflows` tells of rates that turned negative.
+    `watch`, `backflows` tells of rates that turned negative. If `guarded`, a block stops wherever
+    a trigger is due.
     """
 
     def __init__(
@@ -63,6 +65,7 @@ class Integrator:
         times: Array | None = None,
         tiny: float = 1e-150,
         watch: bool = False,
+        guarded: bool = False,
     ) -> None:
         prepare()
         self.system, self.lanes, self.state, self.given = system, lanes, state, given
@@ -79,6 +82,7 @@ class Integrator:
 
         self.controls = np.zeros(lanes.blocks(copies), c.Block.dtype())
         self.controls["t"] = self.controls["measured_t"] = span[0]
+        self.controls["alarm"] = np.inf
         self.controls["excess"], self.controls["age"] = 1, AGE_LIMIT
         worth = _STIFF_WORTH / (size + _OVERHEAD) / np.sqrt(len(self.controls))
         self.methods = np.zeros(c.DONE, c.Method.dtype())
@@ -88,7 +92,11 @@ class Integrator:
         self.methods["worth_from"] = 0, max(worth, 40), max(worth / 10, 100), max(worth, 3000)
         self._make_ready(c.EXPLICIT)
 
-        step = c.Step(rates=self.bound[0], stretch=Stretch(span), stages=aligned(c.STAGES, size))
+        guard = BoundKernel(guard_kernel(system), copies, given) if guarded else None
+        self.bound += filter(None, [guard])
+        step = c.Step(
+            rates=self.bound[0], stretch=Stretch(span, guard), stages=aligned(c.STAGES, size)
+        )
         step.y, step.slope, step.new, step.new_slope, step.error = aligned(5, size)[:, :size]
         self.job = c.Job(
             step=step,
@@ -105,6 +113,8 @@ class Integrator:
             span=span[1] - span[0],
             horizon=span[1],
             most_steps=limits.STEPS.most,
+            longest=(span[1] - span[0]) / crossing.LEAST_STEPS if guarded else np.inf,
+            locate=crossing.locate.address if guarded else 0,
         )
         self.doubtful: set[Channel] | None = set() if watch else None
         self._watch_if_in_doubt()
@@ -154,6 +164,7 @@ class Integrator:
             own["attempt"] = stiff.ATTEMPTS[lanes.width].address
             own["cost"] = 1 + (operations + 8 * len(plan.columns)) / (6 * len(plan.slots) + 1)
             own["least_reach"] = 2 * own["cost"]
+            self.job.cubic = pairs.WIDE[1].address if self.job.locate else 0
         else:
             own["worth_from"] = np.inf
             self.controls["method"][self.controls["method"] == c.STIFF] = c.EXPLICIT

@@ -12,10 +12,11 @@ from endemia.engine.kernels.lanes import WIDTH, Lanes
 from endemia.engine.kernels.library import once
 from endemia.engine.ode.integrator import Integrator
 from endemia.engine.solution import Solution, check_output_size, split_outputs
-from endemia.engine.stops import FAULTY, RUNNING
+from endemia.engine.stops import FAULTY, RUNNING, TRIGGERED
 from endemia.engine.switches import Switches
 from endemia.engine.system import System
 from endemia.engine.timetable import timetable
+from endemia.engine.triggers import Triggers
 from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array
 from endemia.progress import Report
@@ -80,13 +81,15 @@ def _solve_together(
     course = Course(system, first, members, count, alone)
     if start is not None:
         course.state[:] = start.reshape(system.size, -1)
-    lanes = Lanes(WIDTH if count > 1 and system.size <= FITS_IN_LANES else 1)
-    switches = once(
-        system, span, lambda: Switches(system.derivatives, span, system.model.file.at("flows"))
-    )
+    # Members that stop for their own triggers cannot share their steps.
+    guarded = bool(system.triggers)
+    lanes = Lanes(WIDTH if count > 1 and system.size <= FITS_IN_LANES and not guarded else 1)
+    rates = [*system.derivatives, *(trigger.guard for trigger in system.triggers)]
+    switches = once(system, span, lambda: Switches(rates, span, system.model.file.at("flows")))
     integrator = Integrator(
-        system, lanes, course.state, course.given, span, rtol, times, watch=watch
+        system, lanes, course.state, course.given, span, rtol, times, watch=watch, guarded=guarded
     )
+    triggers = Triggers(course, span)
     controls, block_of = integrator.controls, np.arange(count) // lanes.width
     try:
         events = timetable(system, course.given, times)
@@ -97,8 +100,15 @@ def _solve_together(
 
     stops = switches.stops(course.given)
     for until, firings in (*events, (last, [])):
-        controls["status"][block_of[course.faulty]] = FAULTY
-        integrator.advance(until, stops, lambda t: report((t - first) / (last - first)))
+        while True:
+            controls["status"][block_of[course.faulty]] = FAULTY
+            integrator.advance(until, stops, lambda t: report((t - first) / (last - first)))
+            if not (stopped := controls["status"] == TRIGGERED).any():
+                break
+            triggers.fire(controls["t"], stopped)
+            controls["status"][stopped], controls["alarm"] = RUNNING, triggers.alarms
+            integrator.update(course.given)
+            stops = switches.stops(course.given)
         if alone and controls["status"][0] != RUNNING:
             raise explain(course, *controls[["t", "status", "culprit"]][0].item())
         if course.fire(until, firings):
@@ -112,5 +122,6 @@ def _solve_together(
         course.state,
         integrator.statistics(),
         backflows=integrator.backflows(),
+        firings=triggers.firings,
     )
     return solution, controls["status"][block_of] != RUNNING

@@ -72,6 +72,8 @@ class Formula:
         where = self.expression.locate(term)
         return EndemiaError(code, f"{message} in {self.label}", where, remedy)
 
+    regional = False
+
     def check(self) -> None:
         for term in self.expression.root.walk():
             if _is_new(term) and (len(term.args) != 1 or _has_new(term.args[0])):
@@ -90,7 +92,7 @@ class Formula:
                 remedy = "Name a flow under `count`, as in `cases: S -> I`, and write new(cases)."
                 raise self.fault("fit", "new() is not of a count", term, remedy)
             self.growths[growth := inner.graph.state(inner.domain)] = inner
-            return growth
+            return self.functions.strata.declare(growth, self.functions.strata.of(inner))
         if term.kind != "call":
             return self.functions.operator(term, self.lower)
         self.functions.check_call(term, self)
@@ -115,7 +117,7 @@ def lower_formulas(
             outputs[labels[term]] = replace(formula.expression, root=term)
     system = build_system(model, varied=varied, outputs=outputs, space=space)
     parts = {term: system.outputs[label] for term, label in labels.items()}
-    functions = Functions(system.graph, space)
+    functions = Functions(system.strata)
     ready = {name: replace(f, functions=functions, parts=parts) for name, f in formulas.items()}
     return system, {str(name): (f, f.lower(f.expression.root)) for name, f in ready.items()}
 

@@ -99,7 +99,10 @@ class Pooling:
 
     def _sum(self, node: Node) -> Node:
         self.unweighted |= not self._has_local(node, divisor=False)
-        node = self.functions.total(node, self.rosters)
+        strata, own = self.functions.space.strata, self.functions.strata.of(node)
+        node = self.functions.total(
+            node, [r for r in self.rosters if r not in strata or r.key in own]
+        )
         mesh, places = self.functions.space.mesh, self.functions.space.places
         if not (self.by_region and mesh and places):
             return node

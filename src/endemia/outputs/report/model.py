@@ -154,7 +154,7 @@ class Description:
 
         every = event.every.text.replace(".", say.decimal) if event.every else ""
         parts = [
-            event.when and say("at {time}", time="; ".join(map(time, event.when))),
+            event.instants and say("at {time}", time="; ".join(map(time, event.instants))),
             event.start and say("from {time}", time=time(event.start)),
             event.until and say("until {time}", time=time(event.until)),
             event.every

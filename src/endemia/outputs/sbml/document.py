@@ -42,6 +42,10 @@ def export_sbml(system: System) -> str:
     if system.space.mesh:
         remedy = "Export a study with `places`, or with one population."
         raise EndemiaError("sbml", "SBML cannot express a map", system.model.file.at("map"), remedy)
+    if system.triggers or system.sums or system.space.strata or any(s.stage for s in system.stocks):
+        raise EndemiaError(
+            "sbml", "triggers, running sums, strata and stages cannot be exported yet"
+        )
     check_size(system, system.size)
     scalars = Scalars(with_every_name(system))
     document = libsbml.SBMLDocument(3, 2)

@@ -49,7 +49,7 @@ def titles(system: System) -> list[Title]:
     file = system.model.file
     written = {str(name): parameter.value for name, parameter in file.parameters.items()}
     written |= {str(name): expression for name, expression in file.define.items()}
-    labels = labels_of(system)
+    labels: dict[str, str] = labels_of(system)
     found = []
     for name, node in system.outputs.items():
         if name in system.home and node is system.home[name].node:
@@ -66,7 +66,7 @@ def titles(system: System) -> list[Title]:
 
 def labels_of(system: System) -> dict[str, str]:
     file = system.model.file
-    labels = {str(name): label for name, label in file.compartments.items()}
+    labels = {str(name): str(label) for name, label in file.compartments.items()}
     for name, parameter in file.parameters.items():
         unit = f" ({parameter.unit})" if parameter.unit else ""
         labels[name] = f"{parameter.label or ''}{unit}".strip()

@@ -11,7 +11,7 @@ from support import command
 
 import endemia
 from endemia.notation import tex, tex_layout
-from endemia.notation.symbolic import formula
+from endemia.notation.symbolic import printed
 from endemia.outputs.text.latex import analysis_latex
 
 LABELS = [
@@ -115,7 +115,7 @@ def test_a_broken_formula_has_the_value_of_the_whole_one(tmp_path):
 
     lines = []
     for expression in (drawn(6) - drawn(2) for _ in range(30)):
-        lines.append(f"x &= {(latex := formula(expression, frozenset()).latex)}")
+        lines.append(f"x &= {(latex := printed(expression, frozenset())[1])}")
         broken = tex_layout.inline(latex, 0).replace(r"\mathbin{\text{\textasciicircum}}", "^")
         assert eval(as_python(broken), dict(values)) == pytest.approx(
             float(expression.subs(values))

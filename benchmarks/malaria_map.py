@@ -92,7 +92,7 @@ def main(options):
         )
         for kind in ("consistent", "lumped")
     ]
-    peer = min(peers, key=lambda trial: (trial.error > 0.01, trial.seconds))
+    peer = min(peers, key=lambda trial: trial.error)  # they take about the same time
     studies = [
         endemia.load({"extends": "malaria-sofala", "map": {"nodes": n}})
         for n in (NODES, 10 * NODES)
@@ -101,6 +101,6 @@ def main(options):
     larger = trial(f"Endemia, {10 * NODES:,} nodes", studies[1].run, error)
     meshing = timed(lambda: mesh_outline(shapes, NODES, None, None))[0]
     print(f"Meshing, which neither side's time includes, takes {meshing:.3f} s.")
-    verdict("error in percent", 100 * own.error, 1, at_most=True)
-    verdict("times as fast as scikit-fem", ratio(peer, own), 2)
+    verdict("error in percent", 100 * own.error, 100 * peer.error, at_most=True)
+    verdict("times as fast as scikit-fem", ratio(peer, own), 3)
     verdict("time for ten times the nodes", ratio(larger, own), 20, at_most=True)

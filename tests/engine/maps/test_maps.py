@@ -54,8 +54,8 @@ def test_second_order_in_time_with_explicit_stages():
     assert orders(np.std(np.diff(fields, axis=0), axis=1)) == pytest.approx(2, abs=0.2)
 
 
-def square(lon, name):
-    ring = [[lon, -19], [lon + 1, -19], [lon + 1, -18], [lon, -18], [lon, -19]]
+def square(lon, name, width=1):
+    ring = [[lon, -19], [lon + width, -19], [lon + width, -18], [lon, -18], [lon, -19]]
     geometry = {"type": "Polygon", "coordinates": [ring]}
     return {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
 
@@ -79,6 +79,33 @@ def test_a_closed_boundary_conserves(outline, scheme, dispersal):
     everyone = (results.S + results.I + results.R).sum("place")
     assert everyone.values == pytest.approx(float(everyone[0]), rel=1e-12)
     assert results.R.sel(place="Este")[-1] > 1
+
+
+@pytest.mark.parametrize(("dispersal", "wind", "share"), [(4, 0, 0.6), (2, 1, 1.5)])
+def test_on_an_outline_a_cloud_errs_as_with_a_consistent_mass(tmp_path, dispersal, wind, share):
+    """With a lumped mass alone, these shares would be 1 and 4."""
+    outline = {"outline": write(tmp_path / "one.geojson", json.dumps(square(34, "all", 2)))}
+
+    def error(nodes, **scheme):
+        cloud = f"exp(-((x - {wind} * t)^2 + y^2) / width) / width"
+        study = {"time": {"end": 10, "every": 0.25}, "compartments": ["U"]}
+        study["define"] = {"width": f"150 + {4 * dispersal} * t", "exact": cloud}
+        study["move"] = [{"who": "U", "diffuse": dispersal, "drift": [wind, 0]}]
+        study["initial"] = {"U": "exp(-(x^2 + y^2) / 150) / 150"}
+        results = run(study | {"map": outline | {"nodes": nodes} | scheme})
+        return float((results.U_map_base - results.exact_map_base)[-1].std())
+
+    assert error(2000) < share * error(2000, scheme="galerkin", step=0.25)
+    assert error(8000) < error(2000) / 3.2
+
+
+def test_on_an_outline_nobody_passes_a_barrier_and_no_new_peak_appears(outline):
+    move = [{"who": "U", "diffuse": "30 * (abs(x) > 8)"}]
+    initial = {"U": "1 + 1000 * (x < 0) * (x > -30) * (y > 0)"}
+    results = run(spot(move=move) | {"map": outline, "initial": initial})
+    field = results.U_map_base.values
+    assert field[:, results.mesh_node_x > 35] == pytest.approx(1, rel=1e-12)
+    assert (field.min(), field.max()) == pytest.approx((1, 1001), rel=1e-12)
 
 
 @pytest.mark.parametrize("scheme", [{}, {"scheme": "galerkin", "step": 0.05}])

@@ -140,30 +140,60 @@ def enter(_: Any, address: Any, record: Any) -> Any:
     return types.void(address, record), build
 
 
-def row_product(
-    _: Any, columns: Any, values: Any, first: Any, last: Any, x: Any, out: Any, row: Any
-) -> Any:
+_REGISTER = ir.VectorType(ir.DoubleType(), ABREAST)
+
+
+class _BundleType(types.Type):
+    """ABREAST floats in one vector register."""
+
+
+_BUNDLE = _BundleType("bundle")
+register_model(_BundleType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _REGISTER))
+
+
+def _bundled(builder: Any, value: Any) -> Any:
+    if value.type == _REGISTER:
+        return value
+    first = builder.insert_element(_REGISTER(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), ABREAST)(None))
+
+
+def _lane_by_lane(function: Any, instruction: str) -> None:
+    """Give bundles an operation. Its first operand may be a float."""
+    type_callable(function)(lambda _: lambda a, b: _BUNDLE if b == _BUNDLE else None)
+
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        indices, entries, source, target = (
-            context.make_array(signature.args[k])(context, builder, args[k]).data
-            for k in (0, 1, 4, 5)
-        )
-        vector, word = ir.VectorType(ir.DoubleType(), ABREAST), ir.IntType(64)
+        a, b = (_bundled(builder, arg) for arg in args)
+        if instruction in "<>":
+            return builder.select(builder.fcmp_ordered(instruction, a, b), a, b)
+        return getattr(builder, instruction)(a, b, flags=["contract"])
 
-        def at(array: Any, position: Any) -> Any:
-            element = builder.gep(array, [builder.mul(position, word(ABREAST))])
-            return builder.bitcast(element, vector.as_pointer())
+    for first in (_BUNDLE, types.float64):
+        lower_builtin(function, first, _BUNDLE)(build)
 
-        total = cgutils.alloca_once_value(builder, vector(None))
-        with cgutils.for_range(builder, args[3], start=args[2]) as loop:
-            column = builder.zext(builder.load(builder.gep(indices, [loop.index])), word)
-            entry = builder.load(builder.gep(entries, [loop.index]))
-            spread = vector(None)
-            for lane in range(ABREAST):
-                spread = builder.insert_element(spread, entry, ir.IntType(32)(lane))
-            term = builder.fmul(spread, builder.load(at(source, column), align=8))
-            builder.store(builder.fadd(builder.load(total), term), total)
-        builder.store(builder.load(total), at(target, args[6]), align=8)
+
+_lane_by_lane(operator.add, "fadd")
+_lane_by_lane(operator.sub, "fsub")
+_lane_by_lane(operator.mul, "fmul")
+_lane_by_lane(min, "<")
+_lane_by_lane(max, ">")
+
+
+def _bundle_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.gep(builder.bitcast(data, _REGISTER.as_pointer()), [args[1]])
+
+
+def bundle(_: Any, array: Any, position: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_bundle_address(context, builder, signature, args), align=8)
+
+    return _BUNDLE(array, types.int64), build
+
+
+def set_bundle(_: Any, array: Any, position: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _bundle_address(context, builder, signature, args), align=8)
         return context.get_dummy_value()
 
-    return types.void(columns, values, types.int64, types.int64, x, out, types.int64), build
+    return types.void(array, types.int64, _BUNDLE), build

@@ -9,5 +9,6 @@ bits: Any = Routine("bits")
 from_bits: Any = Routine("from_bits")
 invoke: Any = Routine("invoke")  # run the kernel at an address
 enter: Any = Routine("enter")  # run the entry point at an address
-# One row of a sparse matrix times ABREAST interleaved vectors, in one vector register.
-row_product: Any = Routine("row_product")
+# Element k of each of ABREAST interleaved vectors, in one register. It has +, -, *, min and max.
+bundle: Any = Routine("bundle")
+set_bundle: Any = Routine("set_bundle")

@@ -21,7 +21,7 @@ from endemia.engine.ode.integrator import Integrator
 from endemia.engine.stops import RUNNING
 from endemia.errors import EndemiaWarning
 from endemia.expressions.graph import Array, upstream
-from endemia.space.maps.transport import transport_operator
+from endemia.space.maps.transport import mass_mixing, transport_operator
 
 RTOL = 1e-3
 _LONGEST_TRUST = 16  # steps between two measurements of the error
@@ -52,8 +52,10 @@ class Positive(Scheme):
         self.trust = self.trusted = 0
 
     def assemble(self, rows: Array, diffusion: Array, drift: Array) -> Spreader:
-        operator = transport_operator(self.densities.mesh, diffusion, drift, self.section.boundary)
-        return Spreader(operator, rows)
+        mesh, boundary = self.densities.mesh, self.section.boundary
+        operator = transport_operator(mesh, diffusion, drift, boundary)
+        mixing = mass_mixing(mesh, diffusion, boundary) if mesh.equilateral else None
+        return Spreader(operator, mixing, self.densities.values, rows)
 
     def backflows(self) -> list[tuple[int, EndemiaWarning]]:
         return [(0, warning) for _, warning in self.reaction.backflows()]
@@ -101,11 +103,13 @@ class Positive(Scheme):
         """The error over the tolerance; None if the step was too long and has been undone."""
         values, controls = self.densities.values, self.reaction.controls
         before, history = values.copy(), controls.copy()
-        self._step(start, end)
+        middle = (start + end) / 2
+        # What the correction of the mass errs by is a part of the mesh's error, and not the step's.
+        self._step(start, end, corrected=False)
         coarse = values[: self.compartments].copy()
         values[:], controls[:] = before, history
-        self._step(start, (start + end) / 2)
-        self._step((start + end) / 2, end)
+        self._step(start, middle, corrected=False)
+        self._step(middle, end, corrected=False)
         fine = values[: self.compartments]
         amounts = fine @ self.areas
         error = np.abs(fine - coarse) @ self.areas / (amounts + 1e-9 * amounts.max() + 1e-300)
@@ -115,16 +119,20 @@ class Positive(Scheme):
             self.trust = 0
             self.statistics["rejected"] += 1
             return None
+        if self.densities.mesh.equilateral:
+            values[:], controls[:] = before, history
+            for step in pairwise((start, middle, end) if excess > 0.25 else (start, end)):
+                self._step(*step)
         expected, self.excess = excess + 2 * max(excess - self.excess, 0), excess
         calm = 2 * self.trust + 1 if excess < 0.5 or expected < 1 else min(self.trust + 1, 3)
         self.trust = self.trusted = min(calm, _LONGEST_TRUST)
         return excess
 
-    def _step(self, start: float, end: float) -> None:
+    def _step(self, start: float, end: float, corrected: bool = True) -> None:
         middle = (start + end) / 2
         self._react(middle)
         for spreader in self.operators(middle):
-            spreader.advance(self.densities.values, end - start)
+            spreader.advance(end - start, corrected)
         self._react(end)
         self.statistics["steps"] += 1
 
@@ -135,7 +143,7 @@ class Positive(Scheme):
         self.reaction.advance(until, self.stops, self.report)
         if self.coupled:
             densities.adopt()
-        if controls["status"].any():
+        if np.count_nonzero(controls["status"]):
             block = int(np.argmax(controls["status"] != RUNNING))
             t, status, culprit = controls[["t", "status", "culprit"]][block].item()
             if not self.coupled:

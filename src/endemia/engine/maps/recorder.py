@@ -41,7 +41,8 @@ class Recorder:
 
     def record(self) -> None:
         """Take the present densities as the next row."""
-        self.history[self.waiting] = self.densities.values
+        self.history[self.waiting] = values = self.densities.values
+        self.totals[self.done + self.waiting] = self.region_areas @ values.T
         self.waiting += 1
         if self.waiting == len(self.history):
             self.flush()
@@ -50,8 +51,6 @@ class Recorder:
         """Work out the rows that wait; needed before an event changes the parameters."""
         rows, history = slice(self.done, self.done + self.waiting), self.history[: self.waiting]
         self.done, self.waiting = rows.stop, 0
-        for row, values in enumerate(history, rows.start):
-            self.totals[row] = self.region_areas @ values.T
         kept = [row for row in range(rows.start, rows.stop) if row in self.frame_of]
         if not (kept or (self.probes and len(history))):
             return
@@ -59,9 +58,7 @@ class Recorder:
         for k, values in enumerate(self.densities.evaluate(outputs, self.times[rows], history)):
             for row in kept:
                 self.fields[k, self.frame_of[row]] = values[row - rows.start]
-            self.at_probes[k, rows] = (values[:, self.corners] * self.weights[..., None]).sum(
-                axis=2
-            )
+            self.at_probes[k, rows] = (self.weights[:, None] @ values[:, self.corners])[:, :, 0]
 
     def solution(self) -> Solution:
         self.flush()

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from endemia.engine.kernels.kernel import aligned
 from endemia.engine.kernels.lanes import ABREAST
-from endemia.engine.kernels.primitives import row_product
+from endemia.engine.kernels.primitives import bundle, set_bundle
 from endemia.engine.kernels.records import Matrix, Positions, Record, Vector
 from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.expressions.graph import Array
@@ -23,55 +23,106 @@ from endemia.expressions.graph import Array
 _MOST_STAGES = 200  # beyond this, round-off would build up
 _ROUND_OFF = 1e-13
 _NEGLIGIBLE = 1e-200  # the far tail of a front; subnormal numbers would slow every later step
+_RUN = 6  # a node's usual neighbours. Rows are padded to whole runs, which need no branch.
+
+# The share of the consistent mass. On equilateral triangles, 1/2 would cancel the leading error of
+# dispersal and 1 that of drift; and what a mesh makes of a bay or a cape also asks for over 1/2.
+_CORRECTED = 0.75
 
 
 class _Recurrence(Record):
-    starts: Positions  # with `columns` and `values`, the sparse matrix B
-    columns: Positions
+    starts: Positions  # of each node's runs
+    columns: Positions  # the neighbours in them
+    diagonal: Vector  # with `values`, the matrix A
     values: Vector
-    weights: Matrix
+    mixing: Vector  # by neighbour, like `values`
+    corrects: bool
+    weights: Matrix  # a row for each stage
+    dt: float
     fields: Matrix
     rows: Positions  # of the fields that move
     work: Matrix
 
 
 @routine
-def _multiply(matrix: _Recurrence, x: Vector, out: Vector) -> None:
-    starts, columns, values = matrix.starts, matrix.columns, matrix.values
+def _stage(job: _Recurrence, w: Vector, old: Vector, older: Vector, new: Vector) -> None:
+    """u[j] = w0 u[j-1] + w1 dt A u[j-1] + w2 u[j-2] + w3 u[0] + w4 u[1]."""
+    starts, columns, values, diagonal = job.starts, job.columns, job.values, job.diagonal
+    start, first, euler = job.work[0], job.work[1], w[0] == 1.0 and w[2] == 0.0
+    w0, w1, w2, w3, w4 = w[0], w[1] * job.dt, w[2], w[3], w[4]
+    for i in range(len(diagonal)):
+        own, run = bundle(old, i), np.uint64(starts[i])
+        total = diagonal[i] * own
+        while True:
+            for k in range(_RUN):
+                entry = run + np.uint64(k)
+                total = total + values[entry] * bundle(old, columns[entry])
+            run += np.uint64(_RUN)
+            if run == starts[i + 1]:
+                break
+        if not euler:
+            own = w0 * own + w2 * bundle(older, i) + w3 * bundle(start, i) + w4 * bundle(first, i)
+        set_bundle(new, i, own + w1 * total)
+
+
+@routine
+def _correct(job: _Recurrence, start: Vector, u: Vector, rise: Vector, fall: Vector) -> None:
+    """Let neighbours exchange the difference of their changes, as a consistent mass would.
+
+    This is flux-corrected transport (Kuzmin, 2009) with a limit on each edge: a node's `mixing`
+    sums to at most 1, so it stays between the least and the greatest density around it.
+    """
+    starts, columns, mixing, change = job.starts, job.columns, job.mixing, start
     for i in range(len(starts) - 1):
-        row_product(columns, values, starts[i], starts[i + 1], x, out, i)
+        own = least = most = bundle(u, i)
+        run = np.uint64(starts[i])
+        while True:
+            for k in range(_RUN):
+                other = bundle(u, columns[run + np.uint64(k)])
+                least, most = min(least, other), max(most, other)
+            run += np.uint64(_RUN)
+            if run == starts[i + 1]:
+                break
+        set_bundle(change, i, _CORRECTED / 2 * (own - bundle(start, i)))
+        set_bundle(rise, i, most - own)
+        set_bundle(fall, i, least - own)
+    for i in range(len(starts) - 1):
+        total, own, up, down = bundle(u, i), bundle(change, i), bundle(rise, i), bundle(fall, i)
+        run = np.uint64(starts[i])
+        while True:
+            for k in range(_RUN):
+                entry = run + np.uint64(k)
+                j = columns[entry]
+                given = min(max(bundle(change, j) - own, bundle(fall, j)), bundle(rise, j))
+                total = total + mixing[entry] * min(max(0.0 - given, down), up)
+            run += np.uint64(_RUN)
+            if run == starts[i + 1]:
+                break
+        set_bundle(u, i, total)
 
 
 @EntryPoint
-def _step(matrix: _Recurrence) -> int:
-    """Run the recurrence u[j] = w0 B u[j-1] + w1 u[j-2] + w2 u[0] + w3 B u[0], and return 1.
-
-    If the result undershoots, leave the fields as they were and return 0.
-    """
-    weights, fields, rows, work = matrix.weights, matrix.fields, matrix.rows, matrix.work
-    start, first, older, old, new = work[0], work[1], work[2], work[3], work[4]
-    count = fields.shape[1]
-    for r in range(ABREAST):
-        field = fields[rows[min(r, len(rows) - 1)]]
-        for i in range(count):
-            start[i * ABREAST + r] = field[i]
-    _multiply(matrix, start, first)
-    share, rest = weights[0, 3], weights[0, 2]
-    for i in range(len(start)):
-        older[i], old[i] = start[i], rest * start[i] + share * first[i]
-    for j in range(1, len(weights)):
-        _multiply(matrix, old, new)
-        w0, w1, w2, w3 = weights[j, 0], weights[j, 1], weights[j, 2], weights[j, 3]
-        if w0 != 1.0 or w1 != 0.0:
-            for i in range(len(new)):
-                new[i] = w0 * new[i] + w1 * older[i] + w2 * start[i] + w3 * first[i]
-        older, old, new = old, new, older
-    for r in range(len(rows) if weights[1, 1] != 0.0 else 0):
+def _step(job: _Recurrence) -> int:
+    """Take a step and return 1. If it undershoots, leave the fields as they were and return 0."""
+    weights, fields, rows, work = job.weights, job.fields, job.rows, job.work
+    start, count, last = work[0], fields.shape[1], len(rows) - 1
+    a, b = fields[rows[0]], fields[rows[min(1, last)]]
+    c, d = fields[rows[min(2, last)]], fields[rows[last]]
+    for i in range(count):  # all at once, which vectorises
+        start[4 * i], start[4 * i + 1], start[4 * i + 2], start[4 * i + 3] = a[i], b[i], c[i], d[i]
+    older = old = start
+    for j in range(len(weights)):
+        new = work[2 + j % 2 if j else 1]
+        _stage(job, weights[j], old, older, new)
+        older, old = old, new
+    for r in range(len(rows) if weights[1, 2] != 0.0 else 0):
         least = most = 0.0
         for i in range(count):
             least, most = min(least, old[i * ABREAST + r]), max(most, old[i * ABREAST + r])
         if least < -_ROUND_OFF * most:
             return 0
+    if job.corrects:
+        _correct(job, start, old, work[1], work[2 + len(weights) % 2])
     for r in range(len(rows)):
         field = fields[rows[r]]
         for i in range(count):
@@ -81,56 +132,68 @@ def _step(matrix: _Recurrence) -> int:
 
 
 @lru_cache(maxsize=64)
-def _strongly_stable(stages: int) -> tuple[Array, float]:
-    """The weights of the recurrence, and the share of the step that B = I + share dt A takes."""
-    weights = np.tile([1.0, 0, 0, 0], (stages, 1))
-    weights[0], weights[-1] = (0, 0, 0, 1), (1 - 1 / stages, 0, 1 / stages, 0)
-    return weights, 1 / (stages - 1)
+def _strongly_stable(stages: int) -> Array:
+    weights = np.tile([1, 1 / (stages - 1), 0, 0, 0], (stages, 1))
+    weights[-1] = 1 - 1 / stages, 1 / stages, 0, 1 / stages, 0
+    return weights
 
 
 @lru_cache(maxsize=64)
-def _legendre(stages: int) -> tuple[Array, float]:
+def _legendre(stages: int) -> Array:
     b = [1 / 3 if j < 2 else (j * j + j - 2) / (2 * j * (j + 1)) for j in range(stages + 1)]
-    weights = [(0.0, 0.0, 1 - b[1], b[1])]
+    share = 4 / (stages * stages + stages - 2)
+    weights = [(1.0, b[1] * share, 0.0, 0.0, 0.0)]
     for j in range(2, stages + 1):
         mu, nu = (2 * j - 1) / j * b[j] / b[j - 1], (1 - j) / j * b[j] / b[j - 2]
-        weights.append((mu, nu, 1 - nu - b[j - 1] * mu, (b[j - 1] - 1) * mu))
-    return np.array(weights), 4 / (stages * stages + stages - 2)
+        back = (b[j - 1] - 1) * mu / b[1]
+        weights.append((mu, mu * share, nu, 1 - mu - nu - back, back))
+    return np.array(weights)
 
 
 class Spreader:
-    def __init__(self, operator: sparse.csr_array, rows: Array) -> None:
-        self.rows = [rows[k : k + ABREAST].astype(np.uint32) for k in range(0, len(rows), ABREAST)]
-        self.fastest = float(-operator.diagonal().min())
-        self.operator = operator
-        starts, columns = operator.indptr.astype(np.uint32), operator.indices.astype(np.uint32)
-        size = operator.shape[0]
-        self.identity = operator.indices == np.repeat(np.arange(size), np.diff(operator.indptr))
-        self.job = _Recurrence(starts=starts, columns=columns, work=aligned(5, size * ABREAST))
-        self._euler: dict[float, Array] = {}
+    """Moves some rows of `fields`. `mixing` has the pattern of `operator`."""
 
-    def advance(self, fields: Array, dt: float) -> None:
-        for rows in self.rows if self.fastest > 0 else ():
-            self._advance(fields, rows, dt)
+    def __init__(
+        self, operator: sparse.csr_array, mixing: Array | None, fields: Array, rows: Array
+    ) -> None:
+        size, diagonal = operator.shape[0], operator.diagonal()
+        self.fastest = float(-diagonal.min())
+        neighbours = np.diff(operator.indptr) - 1
+        starts = np.r_[0, _RUN * np.maximum(-(-neighbours // _RUN), 1).cumsum()]
+        columns = np.repeat(np.arange(size, dtype=np.uint32), np.diff(starts))
+        used = np.arange(len(columns)) < (starts[:-1] + neighbours)[columns]
+        apart = operator.indices != np.repeat(np.arange(size), neighbours + 1)
+        columns[used] = operator.indices[apart]
 
-    def _advance(self, fields: Array, rows: Array, dt: float) -> None:
-        # Either way I + share dt A has no negative entry, so its eigenvalues are in the unit disc.
+        def padded(entries: Array) -> Array:
+            values = np.zeros(len(columns))
+            values[used] = entries[apart]
+            return values
+
+        shared = {"starts": starts.astype(np.uint32), "columns": columns, "diagonal": diagonal}
+        shared["values"] = padded(operator.data)
+        shared["mixing"] = np.zeros(0) if mixing is None else padded(mixing)
+        shared |= {"fields": fields, "work": aligned(4, size * ABREAST)}
+        self.jobs = [
+            _Recurrence(rows=rows[k : k + ABREAST].astype(np.uint32), **shared)
+            for k in range(0, len(rows) if self.fastest > 0 else 0, ABREAST)
+        ]
+
+    def advance(self, dt: float, corrected: bool) -> None:
+        for job in self.jobs:
+            job.corrects = corrected and len(job.mixing) > 0
+            self._advance(job, dt)
+
+    def _advance(self, job: _Recurrence, dt: float) -> None:
+        # Either way each stage's Euler step has no negative entry, and so is stable.
         reach = dt * self.fastest * (1 + 1e-9)
         sure, quick = math.ceil(reach) + 1, math.ceil(math.sqrt(4 * reach + 2.25) - 0.5)
         if quick <= _MOST_STAGES:
-            weights, share = _strongly_stable(sure) if sure <= quick + 2 else _legendre(quick)
-            job = self.job
-            job.values, job.weights = self._values(share * dt), weights
-            job.fields, job.rows = fields, rows
+            weights = _strongly_stable(sure) if sure <= quick + 2 else _legendre(quick)
+            if weights is not getattr(job, "weights", None):
+                job.weights = weights
+            job.dt = dt
             if _step(job):
                 return
-        self._advance(fields, rows, dt / 2)
-        self._advance(fields, rows, dt / 2)
-
-    def _values(self, dt: float) -> Array:
-        dt = float(f"{dt:.13g}")
-        if dt not in self._euler:
-            if len(self._euler) > 3:
-                self._euler.clear()
-            self._euler[dt] = self.identity + dt * self.operator.data
-        return self._euler[dt]
+        self._advance(job, dt / 2)
+        self._advance(job, dt / 2)

@@ -18,9 +18,13 @@ def _load(job: Job, first: int) -> None:
         for i in range(len(new)):
             new[i] = state[i * copies + first]
         return
+    count = min(width, copies - first)
     for i in range(len(new) // width):
-        for m in range(width):
-            new[i * width + m] = state[i * copies + min(first + m, copies - 1)]
+        source, row = state[i * copies + first :], new[i * width :]
+        for m in range(count):
+            row[m] = source[m]
+        for m in range(count, width):
+            row[m] = source[count - 1]
 
 
 @routine

@@ -143,7 +143,9 @@ class Integrator:
     def advance(self, until: float, stops: Array, report: Callable[[float], None]) -> None:
         """`stops` are the times at which rates may jump; they enclose this stretch."""
         job = self.job
-        job.until, job.step.stretch.switches, job.budget = until, stops, self.budget
+        job.until, job.budget = until, self.budget
+        if stops is not getattr(job.step.stretch, "switches", None):  # a map comes here often
+            job.step.stretch.switches = stops
         while (method := driver.advance(job)) != c.DONE:
             if not self.methods["attempt"][method]:
                 self._make_ready(method)

@@ -27,6 +27,7 @@ class Mesh:
     borders: tuple[list[np.ndarray], ...]  # each region's true rings, km
     outline: Any  # the true outline as a Shapely geometry, km
     least_area: float  # km²; a node with less exchanges with its neighbours as if it had this
+    equilateral: bool  # away from the coast and from small regions
 
     @cached_property
     def boundary_edges(self) -> np.ndarray:

@@ -198,4 +198,5 @@ def _finish(
         borders=tuple([shapely.get_coordinates(ring) for ring in region] for region in rings),
         outline=outline.land,
         least_area=least_area,
+        equilateral=lattice is not None,
     )

@@ -54,6 +54,24 @@ def transport_operator(
     return operator
 
 
+def mass_mixing(mesh: Mesh, diffusion: np.ndarray, boundary: str) -> np.ndarray:
+    """Twice the consistent mass over the lumped, off the diagonal, in the order of A's entries.
+
+    No row sums to more than 1. It fades where D jumps, so that it lets nothing through a barrier.
+    """
+    stencil, count = _stencil(mesh), len(mesh.points)
+    start, end = stencil.start, stencil.end
+    shared = stencil.weights * (stencil.vectors**2).sum(axis=0) / 4  # of each end's Voronoi cell
+    cells = np.bincount(start, shared, count) + np.bincount(end, shared, count)
+    room = mesh.areas / np.maximum(cells, mesh.areas)
+    low, high = (pick(diffusion[start], diffusion[end]) for pick in (np.minimum, np.maximum))
+    shared *= np.minimum(room[start], room[end]) * low / (high + 1e-300)
+    held = np.zeros(count, bool)
+    held[mesh.boundary_nodes] = boundary == "absorbing"
+    entries = np.concatenate([shared * ~held[end], shared * ~held[start], np.zeros(count)])
+    return stencil.pattern.data * entries[stencil.order]
+
+
 def largest_peclet(mesh: Mesh, diffusion: np.ndarray, drift: np.ndarray) -> float:
     """The largest |v·e| / 2D over the edges e. Above 1, dispersal is raised by up to this factor.
 

@@ -28,7 +28,7 @@ def imported(code, *arguments):
         ("--help", OF_REPORTS | OF_RUNS | {"numpy", "pydantic"}),
         ("check sir", OF_REPORTS | OF_RUNS),
         ("run sir --no-report", OF_REPORTS),
-        ("run sir", set()),
+        ("run sir", {"scipy"}),
     ],
 )
 def test_a_warm_command_leaves_out_what_it_does_not_use(tmp_path, monkeypatch, words, unwanted):

@@ -54,10 +54,10 @@ def test_two_processes_mend_one_corrupt_cache(tmp_path):
     both = [start(tmp_path, *RUN, "sir", "--out", out, ENDEMIA_CACHE=str(cache)) for out in "ab"]
     assert b"Compiling the solver" in b"".join(finish(process)[1] for process in both)
     assert (tmp_path / "a/results.csv").read_bytes() == (tmp_path / "b/results.csv").read_bytes()
-    before = {path: path.stat().st_mtime_ns for path in cache.iterdir()}
+    before = {path: path.stat().st_ino for path in cache.iterdir()}
     _, err = finish(start(tmp_path, *RUN, "sir", "--set", "beta=2/7", ENDEMIA_CACHE=str(cache)))
     assert b"Compiling" not in err
-    assert {path: path.stat().st_mtime_ns for path in cache.iterdir()} == before
+    assert {path: path.stat().st_ino for path in cache.iterdir()} == before
 
 
 def test_a_warm_run_needs_no_numba():

@@ -130,7 +130,9 @@ def main(options):
         folder = Path(options.counties).absolute() if options.counties else make_up(Path(scratch))
         (path := Path(scratch) / "country.yaml").write_text(json.dumps(study_of(folder)))
         model, study = ByHand(folder), endemia.load(path)
-        print("The US counties:" if options.counties else "Made up:", study.check().split("\n")[-1])
+        print(
+            "The US counties:" if options.counties else "Made up:", f"{model.start.size:,} states"
+        )
 
         def scipy():
             return model.solve(RK45, 1e-6, 1e-6)

@@ -58,8 +58,9 @@ def main(options):
             found = np.stack([found[name].values for name in NAMES], axis=-1)
         return off_peak(np.asarray(found), exact, 1)
 
+    tolerances = ladder(6 if options.quick else 5, 9)
     peers = [
-        loosest(f"diffrax {method}, vmap", with_diffrax(method, draws), ladder(5, 9), error, 1e-5)
+        loosest(f"diffrax {method}, vmap", with_diffrax(method, draws), tolerances, error, 1e-5)
         for method in (["Dopri5"] if options.quick else ["Tsit5", "Dopri5", "Dopri8"])
     ]
     peer = min(peers, key=lambda trial: trial.seconds)

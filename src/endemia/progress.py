@@ -15,6 +15,9 @@ class Watcher:
     def note(self, text: str) -> None:
         """Something that explains a wait, or is worth knowing before it."""
 
+    def result(self, text: str) -> None:
+        """A part of the answer, which need not wait for the rest."""
+
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
@@ -30,6 +33,10 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
 
 def task(label: str) -> AbstractContextManager[Report]:
     return (_watcher.get() or Watcher()).task(label)
+
+
+def result(text: str) -> None:
+    (_watcher.get() or Watcher()).result(text)
 
 
 def note(text: str) -> None:

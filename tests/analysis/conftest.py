@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pytest
 
 from endemia.analysis import conduct
@@ -33,7 +31,10 @@ def formulas(monkeypatch):
 
         def send(self, problem):
             self.talk = []
-            work(replace(problem, deadline=problem.deadline + 600), lambda *r: self.talk.append(r))
+            work(problem, lambda *r: self.talk.append(r))
+
+        def first_results(self):
+            return self.talk
 
         def collect(self):
             return self.talk, DONE

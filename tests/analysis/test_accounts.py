@@ -12,7 +12,7 @@ from analysis.analysed import analysed, keys, study, value_of
 from endemia import analysis
 from endemia.analysis.findings.notes import SENTENCES
 from endemia.notation import tex
-from endemia.outputs.text.analysis import analysis_text
+from endemia.outputs.text.analysis import Account, analysis_text
 from endemia.outputs.text.latex import Displayed, analysis_latex
 
 
@@ -68,3 +68,26 @@ def test_numbers_are_given_when_no_process_can_start(lean, monkeypatch, tmp_path
 def test_every_note_has_a_sentence():
     source = "".join(p.read_text("utf-8") for p in Path(analysis.__file__).parent.rglob("*.py"))
     assert set(re.findall(r'(?:\bnote|\.say)\(\s*"([\w-]+)"', source)) <= set(SENTENCES)
+
+
+def test_effort_and_not_the_clock_decides_which_formulas_appear(formulas, without):
+    without("diagram", "chart", "effective_R")
+    found = analysed("seir", brief=False, seconds=1.5)  # here nothing watches the time
+    [cut] = (said for said in found.notes if said.key == "formulas-unfinished")
+    assert "equilibria" in cut.arguments["parts"].split(", ") and not found.equilibria[1].formulas
+    assert found.R0_formula and found.scaling
+
+
+def test_the_account_begins_before_the_slow_parts_and_reads_the_same(formulas, without):
+    without("chart")
+    shown, diagrams = [], []
+    account = Account(shown.append)
+
+    def begin(early):
+        diagrams.append(early.diagram)
+        account.begin(early)
+
+    account.finish(found := analysed("sirs", brief=False, seconds=20, early=begin))
+    assert diagrams == [None] and found.diagram
+    assert found.R0_formula in shown[0] and "Effective R" in shown[0]
+    assert "\n".join(shown) == analysis_text(found)

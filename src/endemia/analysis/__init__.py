@@ -38,7 +38,7 @@ def analyze(
 
         # Searches try wild values, and NaN is how they learn that one makes no sense.
         with np.errstate(all="ignore"):
-            return (conduct(system, parameters, brief, seconds, at),)
+            return (conduct(system, parameters, brief, seconds, at, early),)
 
     [found] = remembered(system, (parameters, brief, seconds, at), work) if cached else work()
     file = system.model.file

@@ -1,7 +1,7 @@
 """Conducts an analysis: decides which parts apply, and runs them in order."""
 
-from collections.abc import Callable, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -24,13 +24,12 @@ from endemia.analysis.long_run import persistence
 from endemia.analysis.long_run.equilibria import Equilibria
 from endemia.analysis.long_run.invariance import check_invariance
 from endemia.analysis.symbolic import formulas
-from endemia.analysis.symbolic.runner import DONE, UNFINISHED, Runner
+from endemia.analysis.symbolic.runner import CUT, DONE, Runner
 from endemia.engine.system import System
 from endemia.engine.timetable import timetable
 from endemia.errors import EndemiaError, suggest
 from endemia.expressions.graph import Array, upstream
 
-_BRIEF_SECONDS = 6
 # What the whole of a map that is not uniform has to say for itself.
 _OF_THE_WHOLE = (
     "R0", "R0_at_start", "R0_of_mean_rates", "next_generation", "routes", "type_reproduction",
@@ -40,7 +39,12 @@ _OF_THE_WHOLE = (
 
 
 def conduct(
-    system: System, parameters: Sequence[str], brief: bool, seconds: float, at: float | None
+    system: System,
+    parameters: Sequence[str],
+    brief: bool,
+    seconds: float,
+    at: float | None,
+    early: Callable[[Analysis], None] | None,
 ) -> Analysis:
     _check_request(system, parameters, seconds)
     adjustable = make_adjustable(system.model, system.space, at)
@@ -52,20 +56,23 @@ def conduct(
             )
     draft = Draft(_blank(adjustable), BRIEF if brief else FULL, list(dict.fromkeys(parameters)))
     dynamics = Dynamics(adjustable)
-    seconds = min(seconds, _BRIEF_SECONDS) if brief else seconds
-    if system.space.mesh:
-        free = _on_a_map(draft, dynamics, seconds)
-    else:
-        free = DiseaseFree(dynamics)
-        _in_full(draft, free, seconds)
-    _mention_limits(draft, dynamics)
-    proof = draft.found.global_stability or _not_shown(draft.found)
-    draft.set(invariance=check_invariance(free), global_stability=proof)
-    size = dynamics.layout.size
-    if draft.found.R0 is not None and draft.affords("effective_R", size):
-        with draft.attempt("effective_R"):
-            most = 2000 if dynamics.small else 10 if size > 5000 else 30 if brief else 100
-            draft.set(effective_R=effective_R(dynamics, system, most))
+    with ExitStack() as running:
+        pending = None
+        if system.space.mesh:
+            free = _on_a_map(draft, dynamics, seconds)
+        else:
+            pending = running.enter_context(_in_full(draft, free := DiseaseFree(dynamics), seconds))
+        _mention_limits(draft, dynamics)
+        draft.set(invariance=check_invariance(free))
+        size = dynamics.layout.size
+        if draft.found.R0 is not None and draft.affords("effective_R", size):
+            with draft.attempt("effective_R"):
+                most = 2000 if dynamics.small else 10 if size > 5000 else 30 if brief else 100
+                draft.set(effective_R=effective_R(dynamics, system, most))
+        if early:
+            found = formulas.with_results(draft.found, pending.first_results() if pending else ())
+            early(replace(found, caveats=caveats_of(found)))
+    draft.set(global_stability=draft.found.global_stability or _not_shown(draft.found))
     found = draft.found
     return replace(found, caveats=caveats_of(found), references=references_for(found))
 
@@ -164,11 +171,13 @@ def _invasion(draft: Draft, free: DiseaseFree) -> Callable[[Array], float] | Non
     return lambda diagonal: float(np.linalg.eigvals(J.dense() + np.diag(diagonal)).real.max())
 
 
-def _in_full(draft: Draft, free: DiseaseFree, seconds: float) -> None:
+@contextmanager
+def _in_full(draft: Draft, free: DiseaseFree, seconds: float) -> Iterator[Runner | None]:
+    """The outbreak and the equilibria on entry, the pictures and the formulas on exit.
+
+    Meanwhile, the process that it yields, if any, is at work on the formulas.
+    """
     dynamics, layout, brief = free.dynamics, free.layout, draft.effort.brief
-    if draft.effort.bare:
-        _invasion(draft, free)
-        return
     symbolic = dynamics.small and (
         layout.cells == 1 or (layout.size <= formulas.MOST_STATES and not brief)
     )
@@ -179,6 +188,7 @@ def _in_full(draft: Draft, free: DiseaseFree, seconds: float) -> None:
             draft.set(wave=wave, wave_speed=wave and wave.speed)
             draft.say("wave-linear" if wave else "no-wave")
         if draft.found.period is not None:
+            yield None
             return
         outbreak.add_places(draft, free)
         equilibria = Equilibria(free, draft.found.assumptions)
@@ -189,6 +199,7 @@ def _in_full(draft: Draft, free: DiseaseFree, seconds: float) -> None:
         if runner and draft.found.growth_rate is not None:
             runner.send(formulas.pose(equilibria, states, draft.found, brief, seconds))
         persistence.add_shares(draft, equilibria)
+        yield runner if runner and runner.talk else None
         persistence.add_pictures(draft, equilibria, names, onset, states)
         if runner and runner.talk:
             _add_formulas(draft, runner, equilibria, states, seconds)
@@ -207,7 +218,7 @@ def _add_formulas(
         persistence.reconcile(draft, equilibria, states, exact)
     if outcome != DONE:
         draft.say(f"formulas-{outcome}", seconds=seconds)
-    elif parts := [part for key, part in results if key == UNFINISHED]:
+    elif parts := [part for key, part in results if key == CUT]:
         draft.say("formulas-unfinished", parts=", ".join(parts), seconds=seconds)
 
 
@@ -242,7 +253,11 @@ def _on_a_map(draft: Draft, dynamics: Dynamics, seconds: float) -> DiseaseFree:
     at, size = dynamics.adjustable.at, dynamics.layout.size
     point = DiseaseFree(Dynamics(make_adjustable(dynamics.system.model, found.point, at)))
     whole = Draft(draft.found, draft.effort)
-    _in_full(draft, point, seconds)
+    if draft.effort.bare:
+        _invasion(draft, point)
+    else:
+        with _in_full(draft, point, seconds):
+            pass
     local = draft.found
     draft.set(local_R0=local.R0)
     if found.uniform:

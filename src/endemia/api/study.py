@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from endemia import progress
-from endemia.api import options
 from endemia.api.checking import check, check_text
 from endemia.api.scenarios import Scenarios, show_receipts
 from endemia.inputs.options import TableOptions
@@ -97,15 +96,10 @@ class Study:
         `parameters` are the one or two to draw bifurcations in; `seconds` limits symbolic work.
         With `at`, a time or a date, parameters are as events and series have them then.
         """
-        from endemia.analysis import analyze
+        from endemia.api.analysing import analyze
         from endemia.outputs.text.latex import Displayed
 
-        system = self._scenarios.system(scenario, set)
-        show_receipts([system.model])
-        time = options.moment(system.model.clock, at)
-        with progress.task(f"Analysing {scenario}"):
-            found = analyze(system, parameters=parameters, seconds=seconds, at=time, cached=True)
-        return Displayed(**vars(found))
+        return Displayed(**vars(analyze(self._scenarios, scenario, set, parameters, seconds, at)))
 
     def sweep(
         self,

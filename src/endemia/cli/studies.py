@@ -88,9 +88,10 @@ def analyze(
     out: a.OutFile = None,
 ) -> None:
     """Derive R0, equilibria, stability, elasticities and more."""
+    from endemia import progress
+    from endemia.api import analysing
     from endemia.api.scenarios import Scenarios
-    from endemia.api.study import Study
-    from endemia.outputs.text.analysis import analysis_text
+    from endemia.outputs.text.analysis import Account, analysis_text
     from endemia.outputs.text.latex import analysis_latex
     from endemia.outputs.text.receipts import receipts_record
 
@@ -98,12 +99,15 @@ def analyze(
         raise EndemiaError("option", "choose one of --json and --latex")
     scenarios, values = Scenarios(study), a.assignments(set_)
     a.spare_inputs(out, scenarios.files())
-    found = {
-        name: Study(scenarios).analyze(
-            scenario=name, set=values, parameters=parameter or (), seconds=seconds, at=at
-        )
-        for name in scenarios.chosen(scenario or "base")
-    }
+    names, asked = scenarios.chosen(scenario or "base"), (values, parameter or (), seconds, at)
+    if not (json or latex or out):
+        for name in names:
+            account = Account(progress.result)
+            account.finish(analysing.analyze(scenarios, name, *asked, account.begin))
+            if name != names[-1]:
+                print()
+        return
+    found = {name: analysing.analyze(scenarios, name, *asked) for name in names}
     if json:
         records = {
             name: analysis.to_dict()
@@ -113,10 +117,8 @@ def analyze(
         emit_scenarios(records, out)
     elif latex:
         emit("\n".join(map(analysis_latex, found.values())), out)
-    elif out:
-        emit("\n\n".join(map(analysis_text, found.values())) + "\n", out)
     else:
-        print("\n\n".join(map(analysis_text, found.values())))
+        emit("\n\n".join(map(analysis_text, found.values())) + "\n", out)
 
 
 def export(

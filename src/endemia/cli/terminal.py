@@ -82,6 +82,11 @@ class Terminal(Watcher):
             self._tell(text)
         self._last_note = text
 
+    def result(self, text: str) -> None:
+        with self._lock:
+            self._draw("")
+            print(text, flush=True)
+
     def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
         """A `warnings.showwarning` that gives each once, without Python's file and line."""
         code = f": {message.code}" if isinstance(message, EndemiaWarning) else ""

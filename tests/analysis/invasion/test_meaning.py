@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pytest
 from analysis.analysed import (
-    CASES,
     SIR,
     analysed,
     caveats,
@@ -17,12 +16,13 @@ from analysis.analysed import (
 )
 from pytest import approx
 from scipy.integrate import solve_ivp
+from support import CASES
 
 from endemia.analysis import analyze
 from endemia.analysis.reproduction import once_in_force, reproduction_of
 from endemia.errors import EndemiaError, EndemiaWarning
 from endemia.outputs.text.analysis import analysis_text
-from endemia.outputs.text.latex import analysis_latex
+from endemia.outputs.text.latex import Displayed, analysis_latex
 
 RATES = {"beta": 0.5, "gamma": 0.1, "imp": 0.7}
 REST = ["I -> R: gamma * I", "R -> S: 0.01 * R"]
@@ -245,7 +245,7 @@ def test_a_start_far_from_the_disease_free_state_leads(lean):
     found = analysed("malaria-village")
     assert found.R0_at_start == approx(12.2154577, rel=1e-6) and found.far_from_start
     assert analysis_text(found).splitlines()[3] == "  R0 at the start = 12.2155"
-    for latex in (analysis_latex(found), found._repr_latex_()):
+    for latex in (analysis_latex(found), Displayed(**vars(found))._repr_latex_()):
         assert latex.index("at the start") < latex.index("with the populations as they start")
 
 

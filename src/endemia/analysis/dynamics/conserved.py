@@ -1,6 +1,7 @@
 """Totals that the flows leave unchanged: closed populations, and births that balance deaths."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -26,6 +27,14 @@ class Conserved:
     def __len__(self) -> int:
         return int(self.weights.shape[0])
 
+    @cached_property
+    def dense(self) -> Array:
+        return self.weights.toarray()
+
+    @cached_property
+    def sizes(self) -> Sparse:
+        return abs(self.weights)
+
     def pivots(self, x: Array) -> Integers:
         """For each total and member, the state whose equation it replaces: its largest."""
         own = self.own
@@ -41,7 +50,7 @@ class Conserved:
 
         Where a total is 0 nobody can ever be, and all its states are left out.
         """
-        weights, pivots = self.weights.toarray(), self.pivots(x[:, None])[:, 0]
+        weights, pivots = self.dense, self.pivots(x[:, None])[:, 0]
         kept = self.free & ~(weights[np.abs(weights) @ x == 0] != 0).any(axis=0)
         kept[pivots] = False
         follows = weights[:, kept] / weights[np.arange(len(self)), pivots][:, None]

@@ -48,7 +48,7 @@ class DiseaseFree:
 
     @staticmethod
     def _in_a_total(totals: Conserved) -> Mask:
-        return abs(totals.weights).sum(axis=0) > 0
+        return totals.sizes.sum(axis=0) > 0
 
     def _is_one_of_many(self) -> bool:
         jacobian = self.dynamics.rates.dense(self.state, self.dynamics.base)[0]

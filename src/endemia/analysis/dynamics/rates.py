@@ -116,10 +116,8 @@ class Field:
         _, rows, columns, kept, size = self._slopes
         n, data = self.layout.size, self._entries(x.reshape(-1, 1), setting)[kept, 0]
         some = data != 0
-        whole = Sparse((data[some], (rows[some], columns[some])), shape=(size, size))
-        top, bottom = whole[:n], whole[n:]
-        own = top[:, :n] + self.transport(setting, 0) if self.spreads else top[:, :n]
-        return Bordered(own, top[:, n:], bottom[:, :n], bottom[:, n:])
+        own = Bordered(rows[some], columns[some], data[some], n, size - n)
+        return own + Bordered.plain(self.transport(setting, 0)) if self.spreads else own
 
     def dense(self, x: Array, setting: Setting) -> Array:
         """The Jacobians, as (members, rows, columns)."""

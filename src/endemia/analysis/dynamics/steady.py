@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from endemia.analysis.dynamics.bordered import Bordered, Sparse
+from endemia.analysis.dynamics.bordered import Bordered
 from endemia.analysis.dynamics.conserved import Conserved
 from endemia.analysis.dynamics.layout import Mask
 from endemia.analysis.dynamics.rates import Dynamics, Setting
@@ -41,7 +41,7 @@ class Tangent:
         else:
             self.sparse = dynamics.rates.sparse(x, setting)
             self.gross = self.sparse.magnitude @ np.abs(x)
-            diagonal = self.sparse.A.diagonal()[:, None]
+            diagonal = self.sparse.own_rates[:, None]
         clock = dynamics.system.model.clock
         self.diagonal = diagonal
         fastest = np.abs(diagonal[totals.free]).max(axis=0, initial=0)
@@ -56,7 +56,7 @@ class Tangent:
         """The fastest growth that does not oscillate: `exactly`, or that of a single state."""
         if not exactly:
             return np.where(moving, self.diagonal, 0).max(axis=0)
-        matrices, weights = self.dense.copy(), self.totals.weights.toarray()
+        matrices, weights = self.dense.copy(), self.totals.dense
         for row, pivot in zip(weights, self.pivots, strict=True):
             matrices[self.members, pivot] -= row @ self.dense / row[pivot, None]
         values = np.linalg.eigvals(matrices * (moving.T[:, :, None] & moving.T[:, None, :]))
@@ -70,7 +70,7 @@ class Tangent:
             return self._solve_sparse(shift[0], rhs[:, 0], moving[:, 0])[:, None]
         identity = np.eye(len(rhs))
         matrices = shift[:, None, None] * identity - self.dense
-        matrices[self.members, self.pivots] = self.totals.weights.toarray()[:, None]
+        matrices[self.members, self.pivots] = self.totals.dense[:, None]
         # Columns in units of their states make each step accurate beside its own state.
         units = np.where(self.x > 0, self.x, np.abs(self.x).max(axis=0) + 1e-300).T
         both = moving.T[:, :, None] & moving.T[:, None, :]
@@ -82,11 +82,11 @@ class Tangent:
         ordinary = np.ones(n)
         ordinary[pivots] = 0
         # Faint rows for the totals are not taken as pivots early, which would fill the factors.
-        faint = 1e-6 * self.speed[0] / np.maximum(abs(self.totals.weights).sum(axis=1), 1e-300)
-        placed = Sparse((faint, (pivots, np.arange(len(pivots)))), shape=(n, len(pivots)))
+        faint = 1e-6 * self.speed[0] / np.maximum(self.totals.sizes @ np.ones(n), 1e-300)
+        totals = Bordered.plain(self.totals.weights)
         rhs[pivots] *= faint
         matrix = self.sparse.rows_times(-ordinary) + Bordered.diagonal(shift * ordinary)
-        matrix += Bordered.plain(placed @ self.totals.weights)
+        matrix += Bordered(pivots[totals.rows], totals.columns, faint[totals.rows] * totals.data, n)
         step = np.zeros(n)
         try:
             step[kept] = matrix.block(kept).solver()(rhs[kept]) if len(kept) else 0
@@ -133,7 +133,7 @@ def newton(
         now = x[:, active]
         tangent = Tangent(dynamics, now, setting.take(active % setting.count), totals)
         lacking = goal[:, active] - totals.weights @ now
-        whole = (np.abs(lacking) <= 1e-11 * (abs(totals.weights) @ now)).all(axis=0)
+        whole = (np.abs(lacking) <= 1e-11 * (totals.sizes @ now)).all(axis=0)
         exact = whole & tangent.at_rest(0 if dynamics.small else 1e-13)
         found[active] = exact | (close[active] & whole & tangent.at_rest(1e-8))
         going = ~(found[active] | close[active])

@@ -233,7 +233,7 @@ SENTENCES: dict[str, str] = {
 }
 FAR = ("far-from-start", "unlike-start")  # they put R0 at the start before R0
 # Another try may get further, so findings with one of these are not kept.
-INTERRUPTED = ("formulas-late", "formulas-unfinished", "formulas-broken", "thresholds-unfinished")
+INTERRUPTED = ("formulas-late", "formulas-broken", "thresholds-unfinished")
 
 
 def spelt(value: float, digits: int) -> str:

@@ -62,7 +62,7 @@ def unbalancing(dynamics: Dynamics, totals: Conserved, near: Array) -> list[str]
     before = dynamics.rates(probe, dynamics.base)
     for name, value in dynamics.adjustable.inputs.items():
         after = dynamics.rates(probe, dynamics.setting({name: np.array([0.9 * value])}))
-        gross = abs(totals.weights) @ (np.abs(after) + np.abs(before))
+        gross = totals.sizes @ (np.abs(after) + np.abs(before))
         if (np.abs(totals.weights @ (after - before)) > 1e-10 * gross).any():
             found.append(name)
     return found

@@ -12,7 +12,6 @@ from functools import cache, cached_property, reduce
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.optimize import brentq
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from endemia.analysis.dynamics.bordered import Bordered
@@ -85,11 +84,12 @@ class SparseSteps:
         ones, steps, work = np.ones(self.size), [], 0.0
         for part, length in zip(self.parts, self.lengths, strict=True):
             # With its fastest exit taken out, no term of a step's series is negative.
-            shift = part.V.A.diagonal().max()
+            shift = part.V.own_rates.max()
             A = part.F.rows_times(factors) - part.V + Bordered.diagonal(diagonal + shift)
             pieces = int(length * (A.magnitude @ ones).max() / 100) + 1
             A *= length / pieces
-            work += (10 + 100 * (pieces - 1) + 2 * shift * length) * (A.A.nnz + A.B.nnz + 5000)
+            entries = sum(np.count_nonzero(own.rows < self.size) for own in (part.F, part.V))
+            work += (10 + 100 * (pieces - 1) + 2 * shift * length) * (entries + 5000)
             steps.append((A.dense() if self.size <= 300 else A, pieces, shift * length))
 
         if work > _MOST_WORK:
@@ -145,6 +145,7 @@ class Floquet:
 
     def number(self, kind: Mask | bool = True) -> float:
         """R0, or the type-reproduction number of the states `kind`; NaN if it is not finite."""
+        from scipy.optimize import brentq
 
         @cache
         def level(log_divisor: float) -> float:

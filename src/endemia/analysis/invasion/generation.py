@@ -92,7 +92,7 @@ class Generation:
         except np.linalg.LinAlgError:
             return None
         times = solve(self.ones, "T")
-        fastest = np.abs(self.V.A.diagonal()).max()
+        fastest = np.abs(self.V.own_rates).max()
         return solve if times.min() > 0 and times.max() * fastest * _SLOWEST < 1 else None
 
     def _leading(self, trans: str, guess: Array, tol: float) -> tuple[float, Array]:

@@ -120,7 +120,7 @@ def _search_thresholds(
 ) -> None:
     """The most telling parameters go first, as there may not be time for all."""
     adjustable, R0, slopes = free.dynamics.adjustable, draft.found.R0, draft.found.elasticities
-    deadline, found = time.monotonic() + draft.effort.search_seconds, {}
+    deadline, found = time.thread_time() + draft.effort.search_seconds, {}
     order = sorted(slopes, key=lambda n: (n not in adjustable.values, -round(abs(slopes[n]), 6)))
     needed = [name for name in draft.asked if name in slopes] or order[:1]  # by the bifurcation
     for name in dict.fromkeys(needed + order):

@@ -85,7 +85,7 @@ def search(
 ) -> float | None:
     """For costly systems: secant steps in logarithms, the way that the elasticity `slope` points.
 
-    Raises TimeoutError after `deadline`.
+    Raises TimeoutError after `deadline`, by the thread's own time.
     """
     if own and not abs(slope) > 1e-7:
         return None
@@ -93,7 +93,7 @@ def search(
     far: tuple[float, float] | None = None  # beyond the crossing, or beyond what is admissible
     step = float(np.clip(-level / slope, -7, 7)) if own else 7.0
     for turn in range(60):
-        if time.monotonic() > deadline:
+        if time.thread_time() > deadline:
             raise TimeoutError
         if far:
             share = level / (level - far[1]) if abs(far[1]) < 50 and turn % 4 != 3 else 0.5

@@ -65,7 +65,7 @@ class Curve:
     ) -> None:
         self.dynamics, self.totals, self.span, self.seed = dynamics, totals, span, seed
         self.positive = np.flatnonzero((seed > 0) & totals.free)
-        self.weights = totals.weights.toarray()
+        self.weights = totals.dense
         self.stride = LENGTH / fineness
 
     def coordinates(self, state: Array, value: float) -> Array:

@@ -23,7 +23,8 @@ def same(a: Array, b: Array) -> bool:
 
 
 def distinct(states: Iterable[Array]) -> list[Array]:
-    left, kept = np.array([x for x in states if np.isfinite(x).all()]), []
+    left, kept = np.array(list(states)), []
+    left = left[np.isfinite(left).all(axis=1)] if len(left) else left
     while len(left):
         kept.append(left[0])
         left = left[(np.abs(left - left[0]) > _SAME * np.abs(left[0])).any(axis=1)]
@@ -86,7 +87,7 @@ class Equilibria:
     def continuum(self) -> bool:
         """Whether disease-free states lie side by side, as with any number of the immune."""
         crowd = self.layout.population(self.free.state)
-        without, among = (abs(own.weights) @ crowd for own in (self.free.totals, self.totals))
+        without, among = (own.sizes @ crowd for own in (self.free.totals, self.totals))
         return bool(np.count_nonzero(without) > np.count_nonzero(among))
 
     def is_at_rest(self, x: Array) -> bool:
@@ -129,19 +130,19 @@ class Equilibria:
         found: list[Array] = []
         if self.layout.cells == 1 and dynamics.small:
             found = self._scattered(self.totals, setting, setting.initial)
+        found = self._endemic(np.reshape(found, (-1, len(state))).T)
         for share in (1e-3, 0.9):
-            if not any(map(self._is_endemic, found)):
+            if not found:
                 start = outbreak(dynamics, state, share)
-                found.append(attracted(dynamics, start, setting, self.totals, steps)[:, 0])
-        infected = distinct(filter(self._is_endemic, found))
-        return self._isolated(sorted(infected, key=self.infection))
+                found = self._endemic(attracted(dynamics, start, setting, self.totals, steps))
+        return self._isolated(sorted(distinct(found), key=self.infection))
 
-    def _is_endemic(self, x: Array) -> bool:
+    def _endemic(self, x: Array) -> list[Array]:
         """At R0 = 1 any infection that is lost in round-off seems to be at rest."""
         layout = self.layout
-        others = layout.population(x * layout.healthy)
-        yardstick = np.where(others > 0, others, 1e-6 * layout.scale(self.free.state)[:, 0])
-        return bool((x > 1e-14 * yardstick)[layout.infected].any())
+        others = layout.population(x * layout.healthy[:, None])
+        yardstick = np.where(others > 0, others, 1e-6 * layout.scale(self.free.state))
+        return list(x.T[(x > 1e-14 * yardstick)[layout.infected].any(axis=0)])
 
     def _isolated(self, states: list[Array]) -> list[Array]:
         """Of a continuum of equilibria, which shows as many with a zero eigenvalue, keep one."""

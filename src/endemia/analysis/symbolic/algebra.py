@@ -1,6 +1,7 @@
 """Exact signs of rational functions, and elimination that a numerical solution guides."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -30,20 +31,21 @@ def numerator(expr: Any) -> Any:
     return sympy.fraction(sympy.together(expr))[0]
 
 
-def _sign_of_terms(polynomial: Any) -> int | None:
-    terms = sympy.Add.make_args(sympy.expand(polynomial))
-    if all(term.is_nonnegative for term in terms):
-        return 1
-    return -1 if all(term.is_nonpositive for term in terms) else None
+def _signs_of_terms(polynomial: Any) -> set[int | None]:
+    symbols = sorted(polynomial.free_symbols, key=str)
+    if symbols and all(s.is_nonnegative for s in symbols) and not polynomial.has(sympy.Float):
+        with suppress(ValueError):  # sparse polynomials multiply out much faster, if it is one
+            terms = sympy.ring(symbols, sympy.QQ)[0].from_expr(polynomial).values()
+            return {1 if term > 0 else -1 for term in terms}
+    terms = (term for term in sympy.Add.make_args(sympy.expand(polynomial)) if term != 0)
+    return {1 if term.is_nonnegative else -1 if term.is_nonpositive else None for term in terms}
 
 
 def never_negative(expr: Any) -> bool:
     """True only if the signs of the terms show it, for all values that the symbols may take."""
     top, bottom = sympy.fraction(sympy.together(expr))
-    if (top := sympy.expand(top)) == 0:
-        return True
-    above, below = _sign_of_terms(top), _sign_of_terms(bottom)
-    return above is not None and above == below
+    above = _signs_of_terms(top)
+    return not above or (above in ({1}, {-1}) and above == _signs_of_terms(bottom))
 
 
 def solve_near(equations: Sequence[Any], unknowns: Sequence[Any], point: Mapping[Any, Any]) -> dict:
@@ -53,10 +55,13 @@ def solve_near(equations: Sequence[Any], unknowns: Sequence[Any], point: Mapping
     in which it is linear; the last may be quadratic.
     """
     left, steps = list(unknowns), []
+    reduced: set[Any] = set()
     while left:
         if sum(map(sympy.count_ops, equations)) > 150 * len(unknowns):
             raise NoFormula  # it would be too long to read
-        equations = [kept for e in equations if (kept := _vanishing(e, left, point)) is not None]
+        factors = (e if e in reduced else _vanishing(e, left, point) for e in equations)
+        equations = [factor for factor in factors if factor is not None]
+        reduced = set(equations)
         options = []
         for k, equation in enumerate(equations):
             for unknown in left:
@@ -89,14 +94,31 @@ def roots(poly: Any) -> list[Any]:
     return [(-b + sign * sympy.sqrt(b * b - 4 * a * c)) / (2 * a) for sign in (1, -1)]
 
 
+def _factors(product: Any) -> Iterator[Any]:
+    """The irreducible ones. SymPy's own search is slow when there are many symbols."""
+    symbols = sorted(product.free_symbols, key=str)
+    try:
+        ring = sympy.ring(symbols, sympy.QQ)[0]
+        left = [ring.from_expr(part) for part in sympy.Mul.make_args(product)]
+    except ValueError:  # it holds roots or functions
+        yield from (part.as_base_exp()[0] for part in sympy.Mul.make_args(sympy.factor(product)))
+        return
+    while left:
+        whole = left.pop()
+        if linear := [x for x in ring.gens if whole.degree(x) == 1]:
+            # Of a x + b, all is irreducible but what a and b have in common.
+            left.append(common := whole.diff(linear[0]).gcd(whole.coeff_wrt(linear[0], 0)))
+            yield whole.exquo(common).monic().clear_denoms()[1].as_expr()
+        elif not whole.is_ground:
+            yield from (part for part, _ in sympy.factor_list(whole.as_expr())[1])
+
+
 def _vanishing(equation: Any, unknowns: Sequence[Any], point: Mapping[Any, Any]) -> Any | None:
     def residual(factor: Any) -> float:
         terms = [numeric(term, point) for term in sympy.Add.make_args(factor)]
         return abs(sum(terms)) / (sum(map(abs, terms)) or 1.0)
 
-    parts = (
-        part.as_base_exp()[0] for part in sympy.Mul.make_args(sympy.factor(numerator(equation)))
-    )
+    parts = _factors(numerator(equation))
     best = min((part for part in parts if part.has(*unknowns)), key=residual, default=None)
     return best if best is not None and residual(best) < 1e-6 else None
 

@@ -1,6 +1,7 @@
 """Equilibria of one population in symbols: all of them exactly, and their stability conditions."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -38,15 +39,18 @@ def exact_endemic(equations: Equations) -> Iterator[tuple[str, Any]]:
     polys = [sympy.Poly(e, *order) for e in (*tops, guard * nonzero - 1, separating)]
     if not all(poly.domain.is_ZZ or poly.domain.is_QQ for poly in polys):
         raise NoFormula
+    equations.solvable = []  # what is too hard in numbers is harder in symbols
     basis = sympy.groebner([p for p in polys if not p.is_zero], *order, order="grevlex", field=True)
     if basis.exprs == [1]:
         yield "endemic", []
         return
     if not basis.is_zero_dimensional:
+        equations.solvable = None
         raise NoFormula
     *shape, last = basis.fglm("lex").exprs
     values = [x - e for x, e in zip(order, shape, strict=False)]
     if len(shape) != len(order) - 1 or any(v.free_symbols - {mix} for v in values):
+        equations.solvable = None
         raise NoFormula
     found = []
     for factor, _ in sympy.Poly(last, mix).factor_list()[1]:
@@ -57,6 +61,7 @@ def exact_endemic(equations: Equations) -> Iterator[tuple[str, Any]]:
             state[free] = [float(poly.eval((low + high) / 2)) for poly in reduced]
             if (state >= 0).all():
                 found.append(state)
+                equations.solvable += [state] * (factor.degree() <= 2)
     yield "endemic", found
 
 
@@ -119,10 +124,12 @@ def endemic_formulas(equations: Equations) -> Iterator[tuple[str, Any]]:
     for k, equilibrium in enumerate(problem.found.equilibria):
         if equilibrium.kind != "endemic" or equations.branched:
             continue
-        try:
-            solution = equations.closed_form(at_rest, unknowns, problem.states[k])
-        except NoFormula:
-            solution = {}
+        state, solvable, solution = problem.states[k], equations.solvable, {}
+        if solvable is None or any(
+            np.allclose(own[free], state[free], 1e-5, 0) for own in solvable
+        ):
+            with suppress(NoFormula):
+                solution = equations.closed_form(at_rest, unknowns, state)
         plain = all(value.is_rational_function() for value in solution.values())
         wieldy = solution and sum(map(sympy.count_ops, solution.values())) <= 1000
         shown = {
@@ -150,6 +157,8 @@ def bifurcation_formula(equations: Equations) -> Iterator[tuple[str, Any]]:
     if not (found and found.direction and found.parameter in equations.symbols):
         return
     parameter, J = equations.symbols[found.parameter], equations.F - equations.V
+    if sum(map(sympy.count_ops, J)) > 100:
+        return  # it would be too long to read
     point = equations.values | {parameter: sympy.Float(found.value, 30)}
     factors = sympy.factor_list(numerator(J.det(method="berkowitz")), parameter)[1]
     lines = [sympy.Poly(factor, parameter) for factor, _ in factors]

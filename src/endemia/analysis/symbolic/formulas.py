@@ -1,6 +1,5 @@
 """Poses the symbolic problem, and lays its answers over the numerical findings."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -86,7 +85,7 @@ class _Program:
 
 
 def _totals(totals: Conserved, state: Array) -> Totals:
-    return Totals(totals.weights.toarray(), tuple(map(int, totals.pivots(state)[:, 0])))
+    return Totals(totals.dense, tuple(map(int, totals.pivots(state)[:, 0])))
 
 
 def _families(dynamics: Dynamics) -> tuple[tuple[int, ...], ...]:
@@ -151,7 +150,7 @@ def pose(
         sound=all(v.status == "holds" or v.note.key == "imports-off" for v in found.assumptions),
         found=found,
         brief=brief,
-        deadline=time.time() + seconds,
+        seconds=seconds,
     )
 
 

@@ -40,6 +40,8 @@ class Equations:
         }
         self.values = {self.symbols[n]: exact(value) for n, value in problem.parameters.items()}
         self.branched = False
+        # The endemic states that can have a closed form, if exact algebra was tried on them.
+        self.solvable: list[Array] | None = None
         self._arrays: list[Any] = []
         for operation in problem.operations:
             self._arrays.append(self._convert(operation))

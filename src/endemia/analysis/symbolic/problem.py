@@ -55,4 +55,4 @@ class Problem:
     sound: bool  # no assumption of the method fails
     found: Analysis
     brief: bool
-    deadline: float  # by the wall clock, which both processes share
+    seconds: float  # of the process's own work

@@ -1,6 +1,7 @@
 """R0 and its relatives as formulas. Each is given only if it equals the number."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -100,6 +101,9 @@ def threshold_formulas(equations: Equations) -> Iterator[tuple[str, Any]]:
     if found.R0 is None:
         return
 
+    with suppress(NoFormula):
+        if len((R0 := show(R0_expression(equations))).text) <= 4 * LONGEST:
+            yield "R0", R0
     numbers = found.next_generation
     if numbers and len(problem.infected) <= _LARGEST_SHOWN:
         K = equations.K.applyfunc(lambda entry: equations.unbundle(equations.tidy(entry)))
@@ -114,9 +118,6 @@ def threshold_formulas(equations: Equations) -> Iterator[tuple[str, Any]]:
                 "next_generation",
                 replace(numbers, F_formula=F, V_formula=V, K_formula=K if short else None),
             )
-    R0 = show(R0_expression(equations))
-    if len(R0.text) <= 4 * LONGEST:
-        yield "R0", R0
     terms, routes = _route_terms(equations), []
     for route in found.routes:
         term = terms.get((route.flow, route.by), sympy.nan)

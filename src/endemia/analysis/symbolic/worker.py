@@ -1,49 +1,68 @@
 """The symbolic process: reads a problem, and writes each result as soon as it has it."""
 
-import _thread
 import os
 import pickle
-import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
+
+from sympy.core.random import seed
 
 from endemia.analysis.symbolic import equilibria, lyapunov, reproduction, scaling
 from endemia.analysis.symbolic.algebra import NoFormula
 from endemia.analysis.symbolic.model import Equations
 from endemia.analysis.symbolic.problem import Problem
-from endemia.analysis.symbolic.runner import DONE, UNFINISHED
+from endemia.analysis.symbolic.runner import CUT, DONE, EARLY, LATE
 
 Task = Callable[[Equations], Iterator[tuple[str, Any]]]
-# Each with the part of the findings that it gives and its share of the time, most wanted first.
-_QUICK: tuple[tuple[str, Task, float], ...] = (
-    ("scaling", scaling.dimensionless_form, 0.2),
-    ("global_stability", lyapunov.global_stability, 0.3),
+# Each with the part of the findings that it gives, and the calls of functions that it may make for
+# each second of the limit. The cheap and most wanted come first; a brief analysis stops early.
+_OF_AN_OUTBREAK: tuple[tuple[str, Task, int], ...] = (
+    ("type_reproduction", reproduction.type_formulas, 150_000),
+    ("elasticities", reproduction.elasticity_formulas, 100_000),
 )
-_THOROUGH: tuple[tuple[str, Task, float], ...] = (
-    ("type_reproduction", reproduction.type_formulas, 0.15),
-    ("elasticities", reproduction.elasticity_formulas, 0.15),
-    ("routh_hurwitz", equilibria.disease_free_conditions, 0.15),
-    ("all_equilibria", equilibria.exact_endemic, 0.4),
-    ("bifurcation", equilibria.bifurcation_formula, 0.15),
-    ("equilibria", equilibria.endemic_formulas, 0.2),
+_QUICK: tuple[tuple[str, Task, int], ...] = (
+    ("scaling", scaling.dimensionless_form, 100_000),
+    ("global_stability", lyapunov.global_stability, 200_000),
 )
+_THOROUGH: tuple[tuple[str, Task, int], ...] = (
+    ("routh_hurwitz", equilibria.disease_free_conditions, 250_000),
+    ("bifurcation", equilibria.bifurcation_formula, 200_000),
+    ("all_equilibria", equilibria.exact_endemic, 200_000),
+    ("equilibria", equilibria.endemic_formulas, 300_000),
+)
+_FOR_R0 = 600_000
 
 
-def _later(seconds: float, action: Callable[[], object]) -> threading.Timer:
-    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), action)
-    timer.daemon = True
-    timer.start()
-    return timer
+class _Spent(BaseException):
+    """No `Exception`, which SymPy might catch."""
+
+
+@contextmanager
+def _at_most(calls: float) -> Iterator[None]:
+    """Calls measure effort alike on a slow, a busy and a fast machine, as seconds do not."""
+
+    def count(*_: object) -> None:
+        nonlocal calls
+        calls -= 1.0
+        if calls < 0:
+            raise _Spent
+
+    earlier = sys.gettrace()
+    sys.settrace(count)
+    try:
+        yield
+    finally:
+        sys.settrace(earlier)
 
 
 def work(problem: Problem, send: Callable[[str, Any], None]) -> None:
-    """No task may take all the time that is left, so that a hard one does not starve the rest."""
-
+    """Each task has an allowance of its own, so that a hard one does not starve the rest."""
+    seed(0)  # factoring draws points at random
     equations = Equations(problem)
-    seconds = problem.deadline - time.time()
 
     def first(own: Equations) -> Iterator[tuple[str, Any]]:
         nonlocal equations
@@ -53,38 +72,40 @@ def work(problem: Problem, send: Callable[[str, Any], None]) -> None:
             equations = Equations(problem, pin=True) if 0 in own.values.values() else own
         return reproduction.threshold_formulas(equations)
 
-    for part, task, share in (
-        ("R0_formula", first, 0.6),
-        *_QUICK,
-        *(() if problem.brief else _THOROUGH),
-    ):
-        results: list[tuple[str, Any]] = []
-
-        try:
-            timer = _later(share * seconds, _thread.interrupt_main)
+    def attempt(*tasks: tuple[str, Task, int]) -> None:
+        for part, task, calls in tasks:
+            results: list[tuple[str, Any]] = []
             try:
-                results.extend(task(equations))
-            finally:
-                timer.cancel()
-        except NoFormula:
-            pass
-        except (Exception, KeyboardInterrupt):  # SymPy gives up in many ways
-            results.append((UNFINISHED, part))
-        for result in results:
-            send(*result)
+                with suppress(NoFormula), _at_most(calls * problem.seconds):
+                    results.extend(task(equations))
+            except (Exception, _Spent):  # SymPy gives up in many ways
+                results.append((CUT, part))
+            for result in results:
+                send(*result)
+
+    attempt(("R0_formula", first, _FOR_R0), *(() if problem.brief else _OF_AN_OUTBREAK))
+    send(EARLY, None)
+    attempt(*_QUICK, *(() if problem.brief else _THOROUGH))
     send(DONE, None)
 
 
 def main() -> None:
     out, sys.stdout = sys.stdout.buffer, sys.stderr
     problem = pickle.load(sys.stdin.buffer)
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # or interrupt_main does nothing
-    _later(problem.deadline - time.time() + 2, lambda: os._exit(1))  # in case the caller is gone
+    limit = time.process_time() + problem.seconds
 
     def send(key: str, value: Any) -> None:
         out.write(pickle.dumps((key, value)))
         out.flush()
 
+    def watch() -> None:
+        while (left := limit - time.process_time()) > 0:
+            time.sleep(min(left, 1))
+        with suppress(OSError):  # the caller may be gone
+            send(LATE, None)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
     work(problem, send)
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -16,6 +17,7 @@ from endemia.outputs.figures.quantities import reference
 from endemia.outputs.run import Run
 
 _MOST_STATES = 1_000_000
+_WORTH_A_THREAD = 5000  # states, from which most time goes to factors, outside the interpreter
 _MOST_TIMES = 3  # at which a scenario's R0 is given anew
 
 
@@ -34,18 +36,14 @@ class Findings:
 
 
 def findings_of(run: Run) -> Findings:
-    found = Findings()
-    for name, solution in run.solutions.items():
-        system = solution.system
-        if not system.model.file.infected:
-            continue
-        if system.size > _MOST_STATES:
-            found.too_large = True
-            continue
+    infected = {n: s for n, s in run.solutions.items() if s.system.model.file.infected}
+    chosen = {n: s.system for n, s in infected.items() if s.system.size <= _MOST_STATES}
+    found = Findings(too_large=len(chosen) < len(infected))
+
+    def add(name: str) -> None:
+        system, whole = chosen[name], infected[name] is reference(run)
         try:
-            # The report words its warnings itself, from the findings.
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                whole = solution is reference(run)
+            with np.errstate(all="ignore"):
                 work = partial(_at_the_start, system, whole)
                 [own] = remembered(system, ("start", whole), work, quiet=True)
                 if whole:
@@ -57,6 +55,17 @@ def findings_of(run: Run) -> Findings:
                     found.in_force[name] = {then.at: then for then in later if then.at is not None}
         except (EndemiaError, np.linalg.LinAlgError) as error:
             found.failures[name] = getattr(error, "message", str(error))
+
+    # The report words its warnings itself, from the findings.
+    with warnings.catch_warnings(action="ignore"):
+        if sum(system.size > _WORTH_A_THREAD for system in chosen.values()) < 2:
+            for name in chosen:
+                add(name)
+            return found
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(add, chosen))
+    found.reproduction = {n: found.reproduction[n] for n in chosen if n in found.reproduction}
+    found.failures = {n: found.failures[n] for n in chosen if n in found.failures}
     return found
 
 

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -220,7 +220,8 @@ def _scaling(found: Analysis) -> Iterator[str]:
         yield from (f"  {name}' = {rate.text}" for name, rate in own.equations.items())
 
 
-def analysis_text(analysis: Analysis) -> str:
+def _parts(analysis: Analysis, count: int | None = None) -> list[str]:
+    """The title, and those of the first `count` sections that have something to say."""
     notes = [note for note in analysis.other_notes if not note.key.endswith("-linked")]
     sections = {
         "Reproduction": _reproduction(analysis),
@@ -234,7 +235,27 @@ def analysis_text(analysis: Analysis) -> str:
         "Notes": (line for note in notes for line in _wrapped(note, "- ")),
     }
     parts = [f"{analysis.title or 'Analysis'} (scenario {analysis.scenario})"]
-    for title, lines in sections.items():
+    for title, lines in list(sections.items())[:count]:
         if body := [f"  {line}" for line in lines]:
             parts.append("\n".join([title, *body]))
-    return "\n\n".join(parts)
+    return parts
+
+
+def analysis_text(analysis: Analysis) -> str:
+    return "\n\n".join(_parts(analysis))
+
+
+class Account:
+    """The text of one analysis in two instalments. A section that has changed is given again."""
+
+    def __init__(self, show: Callable[[str], None]) -> None:
+        self.show = show
+        self.given: list[str] = []
+
+    def begin(self, analysis: Analysis) -> None:
+        """R0, its assumptions, its matrices and its sensitivity."""
+        self.given = _parts(analysis, 4)
+        self.show("\n\n".join(self.given) + "\n")
+
+    def finish(self, analysis: Analysis) -> None:
+        self.show("\n\n".join(part for part in _parts(analysis) if part not in self.given))

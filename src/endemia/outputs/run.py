@@ -45,6 +45,22 @@ def group_names(solution: Solution) -> list[str] | None:
     return groups.names if groups else None
 
 
+def group_axes(solution: Solution) -> dict[str, list[str]]:
+    """The members of each stratum, or else the groups."""
+    space = solution.system.space
+    return {s.key: s.names for s in space.strata} or (
+        {"group": space.groups.names} if space.groups else {}
+    )
+
+
+def by_strata(solution: Solution, name: str, values: Array) -> tuple[tuple[str, ...], Array]:
+    """An output with its last axis, the groups, split into those of `group_axes` that it has."""
+    axes, system = group_axes(solution), solution.system
+    own = tuple(key for key in axes if key == "group" or key in system.by[name])
+    split = values.reshape(*values.shape[:-1], *map(len, axes.values()))
+    return own, split[(..., *(slice(None) if key in own else 0 for key in axes))]
+
+
 def totals(solution: Solution, name: str) -> Array:
     """A compartment or count over all places and groups, as (runs, times)."""
     return solution.values[name].sum(axis=(2, 3))

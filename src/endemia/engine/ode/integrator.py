@@ -159,7 +159,9 @@ class Integrator:
             for entry in (pair := _PAIRS[method]):
                 entry.prepare()
             own["attempt"], own["interpolate"] = (entry.address for entry in pair)
-        elif prepared := once(system, ("stiff", lanes), lambda: _prepare_stiff(system, lanes)):
+            return
+        stiff.ATTEMPTS[lanes.width].prepare()
+        if prepared := once(system, ("stiff", lanes), lambda: _prepare_stiff(system, lanes)):
             kernel, plan, operations = prepared
             self.bound.append(jacobian := BoundKernel(kernel, self.state.shape[1], self.given))
             self.job.step.factors = Factors(plan, jacobian)

@@ -11,7 +11,7 @@ from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
 from endemia.outputs.files.arrays import Arrays, Variable
 from endemia.outputs.files.ugrid import add_fields
-from endemia.outputs.run import Run, group_names, place_names
+from endemia.outputs.run import Run, by_strata, group_axes, place_names
 from endemia.study.model import Model
 
 if TYPE_CHECKING:
@@ -50,35 +50,61 @@ class _Grid:
         self.solutions = solutions
         self.times = reduce(np.union1d, (solution.times for solution in solutions))
         self.places = _union([place_names(solution) for solution in solutions])
-        self.groups = _union([group_names(solution) for solution in solutions])
+        self.own = [group_axes(solution) for solution in solutions]
+        self.groups = {}
+        for key in dict.fromkeys(key for axes in self.own for key in axes):
+            lists = [axes.get(key) for axes in self.own]
+            # A compartment or count may lack a stratum in just some scenarios.
+            stocks = [{n: key in s.system.by[n] for n in s.system.home} for s in solutions]
+            uneven = any(own.get(n, has) != has for own in stocks for n, has in stocks[0].items())
+            self.groups[key] = _union([*lists, *[None] * uneven]) or []
         calendars = {solution.system.model.clock.calendar for solution in solutions}
         calendar = solutions[0].system.model.clock.calendar
         arrays.axis("time", self.times, unit=calendar.unit)
         if calendar.dated and len(calendars) == 1:
             days = np.array([calendar.date(t) for t in self.times], "datetime64[s]")
             arrays.coordinates["date"] = Variable(("time",), days)
-        for name, names in (("place", self.places), ("group", self.groups)):
+        for name, names in (("place", self.places), *self.groups.items()):
             if names:
                 arrays.axis(name, names)
 
     def stack(
         self,
+        name: str,
         parts: Sequence[Array | None],
         own: Sequence[Sequence[str] | None],
         axis: list[str] | None,
-    ) -> Array:
-        """Arrays of shape (runs, times, places or probes, groups), by scenario."""
-        if len(parts) == 1 and parts[0] is not None:
-            return parts[0][None]
-        runs = max(len(part) for part in parts if part is not None)
-        sizes = len(self.times), len(axis or [WHOLE]), len(self.groups or [WHOLE])
+    ) -> tuple[dict[str, bool], Array]:
+        """Each scenario's (runs, times, places or probes, groups) as one, and its last axes."""
+        split = {
+            k: by_strata(solution, name, part)
+            for k, (solution, part) in enumerate(zip(self.solutions, parts, strict=True))
+            if part is not None
+        }
+        keys = [
+            key
+            for key in self.groups
+            if key == "group" or any(key in has for has, _ in split.values())
+        ]
+        if len(parts) == 1:
+            return dict.fromkeys(keys, True), split[0][1][None]
+        runs = max(len(part) for _, part in split.values())
+        sizes = len(self.times), len(axis or [WHOLE]), *(len(self.groups[key]) for key in keys)
         stacked = np.full((len(parts), runs, *sizes), np.nan)
-        for target, part, names, solution in zip(stacked, parts, own, self.solutions, strict=True):
-            if part is not None:
-                rows = np.searchsorted(self.times, solution.times)
-                columns = _positions(group_names(solution), self.groups)
-                target[np.ix_(np.arange(runs), rows, _positions(names, axis), columns)] = part
-        return stacked
+        for k, (has, part) in split.items():
+            solution = self.solutions[k]
+            order = [*has, *(key for key in keys if key not in has)]
+            part = part[(..., *[None] * (len(keys) - len(has)))]
+            # A definition that lacks a stratum is the same for all its members.
+            lists = (
+                self.own[k].get(key) if key in has or name not in solution.system.home else None
+                for key in keys
+            )
+            columns = map(_positions, lists, map(self.groups.get, keys))
+            rows = np.searchsorted(self.times, solution.times), _positions(own[k], axis)
+            part = part.transpose(0, 1, 2, *(3 + order.index(key) for key in keys))
+            stacked[k][np.ix_(np.arange(runs), *rows, *columns)] = part
+        return dict.fromkeys(keys, True), stacked
 
 
 def _squeezed(values: Array, axes: Mapping[str, object]) -> tuple[tuple[str, ...], Array]:
@@ -99,8 +125,10 @@ def run_arrays(run: Run) -> Arrays:
     places = [place_names(solution) for solution in solutions]
     models = {name: s.system.model for s in reversed(solutions) for name in s.system.outputs}
     for name in dict.fromkeys(name for solution in solutions for name in solution.values):
-        values = grid.stack([s.values.get(name) for s in solutions], places, grid.places)
-        shaped = _squeezed(values, axes | {"place": grid.places, "group": grid.groups})
+        last, values = grid.stack(
+            name, [s.values.get(name) for s in solutions], places, grid.places
+        )
+        shaped = _squeezed(values, axes | {"place": grid.places} | last)
         arrays.add(name, *shaped, **_describe(models[name], name))
 
     probes = [solution.fields.probes if solution.fields else () for solution in solutions]
@@ -112,8 +140,9 @@ def run_arrays(run: Run) -> Arrays:
                 for s in solutions
             ]
             if any(part is not None for part in found):
-                values = grid.stack([p if p is None else p[None] for p in found], probes, names)
-                shaped = _squeezed(values, axes | {axis: True, "group": grid.groups})
+                found = [part if part is None else part[None] for part in found]
+                last, values = grid.stack(name, found, probes, names)
+                shaped = _squeezed(values, axes | {axis: True} | last)
                 arrays.add(f"{name}_probe", *shaped, long_name=f"{name} at the probes")
     add_fields(arrays, run)
     _add_outbreaks(arrays, grid, places)
@@ -145,9 +174,10 @@ def sweep_arrays(sweep: "Sweep", title: str) -> Arrays:
         arrays.coordinates[label] = Variable(("member",), values)
     if any(values.ndim > 1 for values in sweep.values.values()):
         grid = _Grid(arrays, [Solution(sweep.system, model.clock.times, {}, np.zeros(0), {})])
-        axes = {"member": True, "time": True, "place": grid.places, "group": grid.groups}
+        axes = {"member": True, "time": True, "place": grid.places}
         for name, values in sweep.values.items():
-            arrays.add(name, *_squeezed(values, axes), **_describe(model, name))
+            last, [split] = grid.stack(name, [values], [], None)
+            arrays.add(name, *_squeezed(split, axes | last), **_describe(model, name))
     else:
         for name, values in sweep.values.items():
             arrays.add(name, ("member",), values)

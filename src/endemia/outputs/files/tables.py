@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from endemia.engine.solution import Solution
 from endemia.inputs.text import spreadsheet_text
 from endemia.outputs.files.arrays import AXES, Arrays, free_name
 from endemia.outputs.files.spelling import simplest, spelt_rows
-from endemia.outputs.run import Run, group_names, place_names
+from endemia.outputs.run import Run, by_strata, group_axes, place_names
 
 _ROWS_AT_ONCE = 50_000
 
@@ -51,10 +51,9 @@ def _cells(columns: Iterable[Any]) -> Iterator[list[bytes]]:
 
 
 def write_table(path: Path, parts: Sequence[Part], order: Iterable[str] = ()) -> None:
-    labels = dict.fromkeys(name for part in parts for axis in part.axes for name in axis)
-    header = [*(name for name in order if name in labels)]
-    header += [name for name in labels if name not in header]
-    header += dict.fromkeys(name for part in parts for name in part.columns)
+    labels = [name for part in parts for axis in part.axes for name in axis]
+    present = dict.fromkeys([*labels, *(name for part in parts for name in part.columns)])
+    header = [name for name in dict.fromkeys([*order, *present]) if name in present]
     with path.open("wb") as file:
         # With the byte-order mark, Excel shows Zambézia as it is spelt.
         file.write((",".join(map(_quoted, header)) + "\n").encode("utf-8-sig"))
@@ -76,10 +75,11 @@ def write_table(path: Path, parts: Sequence[Part], order: Iterable[str] = ()) ->
                 file.write(b"\n")
 
 
-def _part(
+def _parts(
     run: Run, solution: Solution, values: Mapping[str, Any], key: str, names: Sequence[str] | None
-) -> Part:
-    clock, groups = solution.system.model.clock, group_names(solution)
+) -> Iterator[Part]:
+    """What lacks a stratum has rows of its own, so that a column's sum is right."""
+    clock, groups = solution.system.model.clock, group_axes(solution)
     time: dict[str, Any] = {"time": solution.times}
     if dates := clock.dates():
         time["date"] = np.array(dates, "datetime64[D]")
@@ -88,27 +88,45 @@ def _part(
         {"run": np.arange(1, runs + 1)} if run.stochastic else None,
         time,
         {key: names} if names else None,
-        {"group": groups} if groups else None,
     ]
     index = (None, *(slice(None) if axis else 0 for axis in axes))
-    columns: dict[str, Any] = {}
-    for name, array in values.items():
-        columns[free_name(name, [*AXES, key, *columns])] = array[index]
-    return Part([{"scenario": [solution.system.model.scenario]}, *filter(None, axes)], columns)
+    alike: dict[tuple[str, ...], dict[str, Any]] = {}
+    for name, heading in _headings(values, key).items():
+        own, array = by_strata(solution, name, values[name])
+        alike.setdefault(own, {})[heading] = array[index]
+    leading = [{"scenario": [solution.system.model.scenario]}, *filter(None, axes)]
+    for own, columns in alike.items():
+        yield Part([*leading, *({axis: groups[axis]} for axis in own)], columns)
+
+
+def _headings(names: Iterable[str], key: str) -> dict[str, str]:
+    headings: dict[str, str] = {}
+    for name in names:
+        headings[name] = free_name(name, [*AXES, key, *headings.values()])
+    return headings
+
+
+def _write(run: Run, path: Path, parts: Iterable[Iterable[Part]], key: str) -> None:
+    solutions = run.solutions.values()
+    order = [*AXES[:4], key, *(axis for solution in solutions for axis in group_axes(solution))]
+    order += [h for s in solutions for h in _headings(s.system.outputs, key).values()]
+    write_table(path, list(chain(*parts)), order)
 
 
 def write_results(run: Run, path: Path) -> None:
-    parts = [_part(run, s, s.values, "place", place_names(s)) for s in run.solutions.values()]
-    write_table(path, parts, AXES)
+    parts = (_parts(run, s, s.values, "place", place_names(s)) for s in run.solutions.values())
+    _write(run, path, parts, "place")
 
 
 def write_probes(run: Run, path: Path) -> None:
-    parts = [
-        _part(run, s, {n: v[None] for n, v in s.fields.at_probes.items()}, "probe", s.fields.probes)
+    parts = (
+        _parts(
+            run, s, {n: v[None] for n, v in s.fields.at_probes.items()}, "probe", s.fields.probes
+        )
         for s in run.solutions.values()
         if s.fields and s.fields.probes
-    ]
-    write_table(path, parts, ("scenario", "time", "date", "probe", "group"))
+    )
+    _write(run, path, parts, "probe")
 
 
 def write_arrays(arrays: Arrays, path: Path) -> None:

@@ -23,6 +23,8 @@ class Change(IntEnum):
 class Formula:
     """`op` is one of the graph's elementwise operations, `number`, `time` or `symbol`.
 
+    It may also be a function of a study, such as `total()`; `name` is then the call as written.
+
     The one argument of a symbol is its definition, or its starting value if it has a life of its
     own. `size` and `depth` are those of the formula as written, where a symbol is one word.
     """
@@ -126,12 +128,17 @@ def signed_terms(formula: Formula, sign: int = 1) -> list[tuple[int, Formula]]:
     """The terms of a sum, each with its sign taken out."""
     args = formula.args
     if formula.op in ("add", "sub"):
-        second = sign if formula.op == "add" else -sign
-        return signed_terms(args[0], sign) + signed_terms(args[1], second)
+        backwards = []
+        while formula.op in ("add", "sub"):  # a long sum is too deep to recurse into
+            backwards.append(signed_terms(formula.args[1], sign if formula.op == "add" else -sign))
+            formula = formula.args[0]
+        return signed_terms(formula, sign) + [term for terms in backwards[::-1] for term in terms]
     if formula.op == "neg":
         return signed_terms(args[0], -sign)
     if formula.op == "number" and formula.value <= 0:
         return [(-sign, -formula)] if formula.value else []
+    if formula.op in ("mul", "div") and args[0].op == "neg":
+        return signed_terms(apply(formula.op, args[0].args[0], args[1]), -sign)
     if formula.op in ("mul", "div") and len(leading := signed_terms(args[0])) == 1:
         return [(sign * leading[0][0], apply(formula.op, leading[0][1], args[1]))]
     return [(sign, formula)]

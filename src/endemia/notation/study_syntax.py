@@ -25,6 +25,12 @@ def spell(formula: Formula, least: int = _OR) -> str:
 
 def _spell(formula: Formula) -> tuple[str, int]:
     op, args = formula.op, formula.args
+    if op in ("add", "sub"):
+        backwards = []
+        while formula.op in ("add", "sub"):  # a long sum is too deep to recurse into
+            backwards.append(f"{_INFIX[formula.op][0]} {spell(formula.args[1], _PRODUCT)}")
+            formula = formula.args[0]
+        return " ".join([spell(formula, _SUM), *backwards[::-1]]), _SUM
     if op in _INFIX:
         (sign, level), (a, b) = _INFIX[op], args
         if "<" in sign and a.change < b.change:
@@ -42,4 +48,4 @@ def _spell(formula: Formula) -> tuple[str, int]:
             return f"not {spell(args[0], _WORD)}", _NOT
         case "pow":
             return f"{spell(args[0], _WORD)}^{spell(args[1], _WORD)}", _POWER
-    return f"{op}({', '.join(map(spell, args))})", _WORD
+    return formula.name or f"{op}({', '.join(map(spell, args))})", _WORD

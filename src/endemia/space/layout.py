@@ -128,6 +128,7 @@ def _regions(mesh: "Mesh", codes: Sequence[str], places: Roster | None, where: W
 def _warn_of_areas(file: StudyFile, mesh: "Mesh", regions: Roster) -> None:
     """`pop / area` adds up to `pop` only if the table's areas are those of the outline."""
     formulas = [*file.initial.values(), *file.define.values(), *(f.rate for f in file.flows)]
+    formulas += file.equations.values()
     formulas += [parameter.value for parameter in file.parameters.values() if parameter.value]
     formulas += [value for event in file.events for value in event.changes.values()]
     divisors = {

@@ -14,6 +14,7 @@ from endemia.expressions.parser import NAME
 from endemia.expressions.tree import Expression
 from endemia.study.clock import Clock, read_clock
 from endemia.study.document import Entries, Text, from_python, read_document
+from endemia.study.equations import derive_flows
 from endemia.study.fields import Arrow
 from endemia.study.overlay import Layers, find_study, stack
 from endemia.study.schema import StudyFile, validate
@@ -110,12 +111,16 @@ def resolve(layers: Layers, scenario: str = BASE, values: Mapping[str, Any] | No
     for parameter in file.parameters.values():
         for key in parameter.given("solve"):
             raise EndemiaError("key", f"`{key}` cannot be settled yet", parameter.at(key))
-    for key in file.given("start_at", "equations"):
+    for key in file.given("start_at"):
         raise EndemiaError("key", f"`{key}` cannot be settled yet", file.at(key))
     flows = tuple(
         Flow(*ends, flow.rate, flow.arrow.each, flow.new_infection, flow.ode_only, flow.stages)
         for flow in file.flows
         for ends in _ends(flow.arrow, file)
+    )
+    flows += tuple(
+        Flow(flow.source, flow.target, flow.rate, False, ode_only=flow.guess)
+        for flow in derive_flows(file)
     )
     limits.FLOWS.check(len(flows), file.at("flows"))
     _check_stages(flows)
@@ -162,7 +167,7 @@ def _check_names(file: StudyFile) -> None:
     for names in (file.infected, *(move.who for move in file.move)):
         _check_compartments(names, file)
         _check_distinct(names)
-    _check_compartments(file.initial, file)
+    _check_compartments([*file.initial, *file.equations], file)
     for name in file.strata:
         if name in _AXES or name in seen:
             message = f"'{name}' is taken, so it cannot name a stratum"

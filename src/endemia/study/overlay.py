@@ -46,6 +46,9 @@ class Layers:
         for key, value in top.items():
             old = merged.pop(key, None)
             merged[key] = _merge(key, old, value)
+        for key, other in (("flows", "equations"), ("equations", "flows")):
+            if top.get(key) and other not in top:
+                merged.pop(other, None)
         given = top.get("parameters")
         given = given if isinstance(given, dict) else {}
         valued = [
@@ -61,6 +64,7 @@ class Layers:
             or {"file", "rows"} & set(value)
         ]
         keys += top["strata"] if isinstance(top.get("strata"), dict) else ()
+        keys += ["flows"] * ("equations" in top)
         known = self.document.get("parameters") or {}
         return Layers(
             merged,

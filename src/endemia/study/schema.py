@@ -382,6 +382,9 @@ class StudyFile(Section):
     """Each lays its keys over this study."""
     fit: Fit | None = None
 
+    def at(self, key: str | None = None) -> Where:
+        return super().at("equations" if key == "flows" and self.equations else key)
+
     def check(self) -> None:
         for pair in (("groups", "strata"), ("flows", "equations")):
             if all(getattr(self, key) for key in pair):

@@ -82,6 +82,9 @@ class _Builder:
         top = Scope(layer=len(names.windows))
         for name in (*file.parameters, *file.links):
             names.meaning(name, top, name.where)
+        for name, equation in file.equations.items():  # so that faults are found as written
+            slope = names.lower(equation, top, label := f"the equation of {name}")
+            strata.check([slope], names.by[name], label, name, equation.where)
         flows = (
             lower.flow_channels(names, k, home, commutes, top.layer)
             for k in range(len(model.flows))

@@ -22,6 +22,8 @@ def check_countable(system: System) -> None:
         if reason := flow.ode_only:
             message = f"chance moves one individual at a time, and cannot act on {flow}: {reason}"
             remedy = "Use `--method ode`, or write flows of single individuals without `ode_only`."
+            if file.equations:
+                remedy = "Use `--method ode`, or write `flows`; `endemia check` prints them."
             raise EndemiaError("method", message, reason.where, remedy)
     course = Course(system, system.model.clock.start)
     state = course.state[:, 0]

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from endemia import limits
+from endemia.expressions.balances import Equation, transfers
 from endemia.expressions.scalars import ONE, Change, Formula, number, reachable, signed_terms
 from endemia.inputs.sbml.quantities import Quantities
-from endemia.notation.study_syntax import spell
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,22 +145,21 @@ def _pair(net: dict[Formula, float], rate: Formula) -> Iterator[Flow]:
 
 
 def _of_rate_rules(quantities: Quantities) -> list[Flow]:
-    """A term that one equation loses and another gains is a flow between the two."""
-    flows: list[Flow] = []
-    unmatched: dict[tuple[int, str], list[int]] = defaultdict(list)
+    keys = {}
     for key, rule in quantities.rates.items():
-        end = quantities.held(key, rule)
-        for sign, term in signed_terms(quantities.read(rule)) + _dilution(key, quantities):
-            rate = quantities.size(key) * term
-            waiting = unmatched[-sign, spelt := _factors(rate)]
-            k = next((k for k in waiting if end not in (flows[k].source, flows[k].target)), None)
-            if k is None:
-                unmatched[sign, spelt].append(k := len(flows))
-                reason = f"the rate rule for '{key}' is an equation, not a reaction"
-                flows.append(Flow(None, None, rate, ode_only=reason))
-            else:
-                waiting.remove(k)
-            flows[k] = replace(flows[k], target=end) if sign > 0 else replace(flows[k], source=end)
+        terms = signed_terms(quantities.read(rule)) + _dilution(key, quantities)
+        amounts = [(sign, quantities.size(key) * term) for sign, term in terms]
+        keys[Equation(quantities.held(key, rule), amounts)] = key
+    # The other rules become parameters, which a scenario may replace.
+    defined = {
+        f for f, known in quantities.known.items() if known.ruled and f.change >= Change.TIME
+    }
+    flows = []
+    for found in transfers(list(keys), defined):
+        source, target = (end.state if end else None for end in (found.source, found.target))
+        key = keys[found.source or found.written_in]
+        reason = f"the rate rule for '{key}' is an equation, not a reaction"
+        flows.append(Flow(source, target, found.rate, ode_only=reason))
     return flows
 
 
@@ -174,18 +173,6 @@ def _dilution(key: str, quantities: Quantities) -> list[tuple[int, Formula]]:
         what = f"a rate rule for the concentration '{key}' while a formula changes its compartment"
         raise quantities.source.refusal(what, rule, "Write the rule for its amount.")
     return [(1, quantities.meaning(key, rule) * quantities.read(growth) / size)]
-
-
-def _factors(term: Formula) -> str:
-    """The same text for the same product, in whatever order it is written."""
-
-    def parts(formula: Formula, above: bool) -> list[str]:
-        if formula.op not in ("mul", "div"):
-            return [f"{'*' if above else '/'}({spell(formula)})"]
-        a, b = formula.args
-        return parts(a, above) + parts(b, above == (formula.op == "mul"))
-
-    return "".join(sorted(parts(term, True)))
 
 
 def _counts(flows: list[Flow], quantities: Quantities) -> dict[Formula, list[str]]:

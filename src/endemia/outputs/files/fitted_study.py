@@ -30,8 +30,10 @@ def write_fitted_study(fit: Fit, system: System, scenarios: Iterable[Model], fol
     if model.layers.key_depth.get("count", 0) < model.layers.key_depth.get("flows", 0):
         # Inherited counts may name flows that are gone, which a single file may not.
         study["count"] = {
-            name: list(dict.fromkeys(str(model.flows[k]) for k in flows))
-            for name, flows in model.counts.items()
+            str(name): list(dict.fromkeys(str(model.flows[k]) for k in model.counts[name]))
+            if count.flows
+            else study["count"][name]
+            for name, count in model.file.count.items()
         }
     for name, estimate in fit.estimates.items():
         if estimate.kind != "noise":

@@ -125,7 +125,7 @@ class Description:
     def _parameters(self, model: Model, space: Space) -> Iterator[Table]:
         say, parameters = self.say, model.file.parameters
         values = {str(name): self._value(parameter) for name, parameter in parameters.items()}
-        keys = ("parameters", "define", "flows", "initial", "links", "move", "events")
+        keys = ("parameters", "define", "flows", "equations", "initial", "links", "move", "events")
         used = set(NAME.findall(str([model.layers.document.get(key) for key in keys])))
         with warnings.catch_warnings(action="ignore"):  # they were given when the study was read
             columns = columns_in_force(model, space)

@@ -95,7 +95,8 @@ def _model(run: Run, say: Language) -> Iterator[Block]:
     variants: dict[str, list[str]] = {}
     for name, solution in run.solutions.items():
         document = solution.system.model.layers.document
-        variants.setdefault(str([document.get("flows"), document["compartments"]]), []).append(name)
+        written = [document.get(key) for key in ("flows", "equations", "compartments")]
+        variants.setdefault(str(written), []).append(name)
     for names in variants.values():
         if first.model.scenario not in names:
             yield Heading(say("The flows in {names}", names=", ".join(names)))

@@ -26,6 +26,11 @@ def terms(model: Model, name: str) -> list[tuple[str, Flow]]:
     return [*gains, *(("-", flow) for flow in model.flows if flow.source == name)]
 
 
+def _flow(flow: Flow) -> str:
+    """As a line under `flows`."""
+    return f"- {flow}: {' '.join(flow.rate.text.split())}{'  # a guess' * bool(flow.ode_only)}"
+
+
 def _movement(move: Move) -> str:
     parts = {"migrate at": move.migrate, "commute at": move.commute, "return at": move.back}
     said = [
@@ -67,6 +72,7 @@ def describe(system: System) -> str:
     sections = [
         [str(file.title or "")],
         equations,
+        [_flow(flow) for flow in model.flows if file.equations],
         [f"{name} = {value.text}" for name, value in file.define.items()],
         [_movement(move) for move in file.move],
         [", ".join(_size(system)) + "."],

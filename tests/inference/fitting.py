@@ -35,7 +35,7 @@ def fit(document, **options):
     """The fit, whose own `warnings` the tests look at."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", endemia.EndemiaWarning)
-        return endemia.load(document).fit(report=False, **{"starts": 4, **options})
+        return endemia.load(document).fit(**{"report": False, "starts": 4, **options})
 
 
 def refusal(document, **options):

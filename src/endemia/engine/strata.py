@@ -24,6 +24,7 @@ class Strata:
         self.all: By = frozenset(stratum.key for stratum in space.strata)
         self._known: dict[Node, By] = {}
         self._indexes: dict[By, Index] = {}
+        self.masks: set[Node] = set()  # the factors by which values are held
 
     def declare(self, node: Node, by: Iterable[str]) -> Node:
         self._known[node] = self.all.intersection(by)
@@ -62,9 +63,8 @@ class Strata:
     def hold(self, spread: Node, by: By) -> Node:
         if by == self.all or spread is self.graph.zero:
             return spread
-        return self.graph.product(
-            self.constant(self.space.held(by), self.all, ("held", by)), spread
-        )
+        self.masks.add(mask := self.constant(self.space.held(by), self.all, ("held", by)))
+        return self.graph.product(mask, spread)
 
     def merged(self, held: Node, by: By) -> Node:
         """What is held with more strata, summed down to `by` and held with those."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from endemia.engine.lowering.build import build_system
 from endemia.engine.solution import Solution
+from endemia.engine.strata import NONE
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, Where, suggest
 from endemia.expressions.graph import UNIFORM, Array
@@ -81,8 +82,9 @@ def outcome_system(
     }
     system = build_system(model, varied=varied, outputs=outputs, space=space)
     for name, node in system.outputs.items():
-        if node.domain != UNIFORM:
+        if node.domain[0] or (system.strata.of(node) if space.strata else node.domain[1]):
             message = f"'{name}' differs between places or groups, so it has no one peak or end"
             remedy = f"Say how to combine it, as in total({name}) or total(I) / total(N)."
             raise EndemiaError("option", message, None, remedy)
-    return replace(system, shown_on=UNIFORM)
+    held = {name: system.strata.hold(node, NONE) for name, node in system.outputs.items()}
+    return replace(system, outputs=held, shown_on=UNIFORM)

@@ -65,14 +65,15 @@ class Comparison:
             cautions += _judge(one, mean, size, residuals, inputs / likelihood.observations)
             curves = self._curves(one, members)
             for k, own in enumerate(rows.by_cell()):
-                named = rows.named[own]
+                named, group = rows.named[own], rows.group[own[0]]
+                strata = one.members(group)
                 series.append(
                     Series(
                         one.name,
                         one.text,
                         noise.name,
                         one.places[rows.place[own[0]]] if one.places else None,
-                        one.groups[rows.group[own[0]]] if one.groups else None,
+                        ", ".join(strata.values()) or (one.groups[group] if one.groups else None),
                         bool(one.growths),
                         rows.start[own],
                         rows.end[own],
@@ -85,6 +86,7 @@ class Comparison:
                         predicted[1, own],
                         residuals[own],
                         *((curves[0], curves[1][k]) if curves else (rows.end[own], mean[own])),
+                        strata,
                     )
                 )
         return series, cautions

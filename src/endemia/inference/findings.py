@@ -1,7 +1,7 @@
 """What a fit finds. Attribute names are the keys of the JSON; intervals hold 95%."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from endemia.analysis.findings.notes import Note
@@ -43,7 +43,7 @@ class Series:
     model: str  # the expression, as the study has it
     noise: str  # poisson, negative-binomial, normal or lognormal
     place: str | None  # None: the whole study
-    group: str | None
+    group: str | None  # with strata, the members in `strata`
     incidence: bool  # whether `model` uses new(), so that a row is a total from `start` to `time`
     start: Array  # of each row's period, in model time; equal to `time` for an instant
     time: Array
@@ -58,6 +58,7 @@ class Series:
     # The fit at finer times, for drawing; the rows themselves where they are periods.
     curve_time: Array
     curve: Array
+    strata: Mapping[str, str] = field(default_factory=dict)  # its member of each that the data have
 
 
 @dataclass(frozen=True, eq=False)

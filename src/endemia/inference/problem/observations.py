@@ -18,6 +18,7 @@ from endemia.inference.problem.receipt import fill_receipt
 from endemia.inference.problem.rows import Rows, Source, read_data
 from endemia.inference.problem.unknowns import fit_section
 from endemia.space.layout import Space
+from endemia.space.rosters import Roster
 from endemia.study.clock import number
 from endemia.study.model import Model
 from endemia.study.schema import Observation
@@ -38,6 +39,10 @@ class Observed:
     noise: Noise
     size: float | None  # of the noise; None if it is estimated
     running_total: str | None  # a count that is observed as it stands, without new()
+    strata: Sequence[Roster] = ()  # those that the data tell apart
+
+    def members(self, group: int) -> dict[str, str]:
+        return {stratum.key: stratum.index.names[stratum.owner[group]] for stratum in self.strata}
 
 
 def _is_new(term: Term) -> bool:
@@ -153,11 +158,17 @@ def _join(
     space, cases, entry = system.space, source.cases, source.entry
     places = space.places if cases.place is not None else None
     groups = space.groups if cases.group is not None else None
-    for roster in filter(None, (places, groups)):
+    strata = [stratum for stratum in space.strata if stratum.key in cases.strata]
+    for stratum in strata:
+        if node.live and stratum.key not in system.strata.of(node) and len(stratum.names) > 1:
+            message = f"the data are by {stratum.key}, which {entry.model.text} does not have"
+            remedy = f"Add up the rows, or observe something that differs by {stratum.key}."
+            raise EndemiaError("fit", message, entry.model.where, remedy)
+    for roster in filter(None, (places, None if strata else groups)):
         if node.live and not node.domain[roster.dimension] and len(roster.names) > 1:
             message = f"the data are by {roster.key[:-1]}, but {entry.model.text} is a total of all"
             raise EndemiaError("fit", message, entry.model.where, "Take total() away.")
-    lumped = [r for r in space.rosters if r not in (places, groups) and r.axis.size > 1]
+    lumped = [r for r in space.rosters if r not in (places, groups, *strata) and r.axis.size > 1]
     assert formula.functions is not None
     by_region = bool(space.mesh and places)
     pooling = Pooling(formula.functions, lumped, by_region, formula.growths, entry.model)
@@ -186,6 +197,7 @@ def _join(
         NOISES[entry.noise],
         _noise_size(entry),
         None if formula.growths else total,
+        strata,
     )
 
 

@@ -33,10 +33,12 @@ class Pooling:
         for node in upstream([root, *self.growths.values()]):
             self._degrees[node] = self._degree(node)
         pooled: dict[Node, Node | None] = {}
-        for node in upstream([root], lambda n: not self._varies(n) or self._degrees[n] == 1):
+        for node in upstream([root], lambda n: not self._varies(n) or self._is_whole(n)):
             pooled[node] = self._pool(node, [pooled.get(arg) for arg in node.args])
         if (result := pooled[root]) is None:
-            kinds = " and ".join(roster.key for roster in self.rosters) or "points of a region"
+            strata = self.functions.space.strata
+            kinds = " and ".join("members of " * (r in strata) + r.key for r in self.rosters)
+            kinds = kinds or "points of a region"
             message = f"the data lump the {kinds} together, and it is not clear how to do so for"
             remedy = (
                 "Say how with total(), as in total(I) / total(population), or total(x, groups)."
@@ -48,8 +50,28 @@ class Pooling:
         return result
 
     def _varies(self, node: Node) -> bool:
-        lumped = [roster.dimension for roster in self.rosters] + [0] * self.by_region
-        return any(node.domain[dimension] for dimension in lumped)
+        strata = self.functions.space.strata
+        lumped = [r.dimension for r in self.rosters if r not in strata] + [0] * self.by_region
+        return any(node.domain[dimension] for dimension in lumped) or bool(self._strata(node))
+
+    def _strata(self, node: Node) -> frozenset[str]:
+        """Those that it has and the data lump."""
+        return self.functions.strata.of(node) & {roster.key for roster in self.rosters}
+
+    def _is_whole(self, node: Node) -> bool:
+        """Whether it is an amount to be summed in one piece."""
+        return self._degrees[node] == 1 and not self._repeats(node)
+
+    def _repeats(self, node: Node) -> bool:
+        """Whether a sum would count a part that lacks a stratum once for each of its members."""
+        if not (own := self._strata(node)) or not node.live or node.op in ("gather", "scatter"):
+            return False
+        if node in self.growths:
+            return self._repeats(self.growths[node])
+        terms = [arg for arg in node.args if arg.live or node.op in ("add", "sub")]
+        has = [self._strata(term) == own for term in terms]
+        even = all(has) if node.op in ("add", "sub") else any(has) or not terms
+        return not even or any(map(self._repeats, terms))
 
     def _is_local_factor(self, node: Node) -> bool:
         return self._varies(node) and not node.live
@@ -75,7 +97,7 @@ class Pooling:
     def _pool(self, node: Node, args: list[Node | None]) -> Node | None:
         if not self._varies(node):
             return node
-        if self._degrees[node] == 1:
+        if self._is_whole(node):
             return None if self._has_local(node, divisor=True) else self._sum(node)
         varying = [arg for arg in node.args if self._varies(arg)]
         if not node.live or node.op in ("state", "gather", "scatter") or None in args:
@@ -95,7 +117,10 @@ class Pooling:
         parts = filter(self._varies, upstream([node], lambda other: not self._varies(other)))
         if divisor:
             return any(p.op == "div" and self._is_local_factor(p.args[1]) for p in parts)
-        return any(p.op == "mul" and any(map(self._is_local_factor, p.args)) for p in parts)
+        factors = (factor for part in parts if part.op == "mul" for factor in part.args)
+        return any(
+            self._is_local_factor(f) and f not in self.functions.strata.masks for f in factors
+        )
 
     def _sum(self, node: Node) -> Node:
         self.unweighted |= not self._has_local(node, divisor=False)

@@ -1,5 +1,6 @@
 """The rows of the data that a fit can use, each with the stretch of time that it speaks of."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -49,11 +50,15 @@ def read_data(section: Fit, clock: Clock, space: Space) -> tuple[Table, dict[str
     table = data.table(data.file, "fit.data")
     places, groups = (roster.index if roster else None for roster in (space.places, space.groups))
     names, where = list(section.observe), section.at("observe")
-    keys: list[str | None] = [data.time, None, None]
-    for k, columns in enumerate((data.place or data.name, data.group), 1):
-        if columns:
-            table, keys[k] = table.joined(columns, where)
-    return table, read_cases(table, names, clock.calendar, places, groups, where, *keys)
+    strata = {stratum.key: stratum.index for stratum in space.strata}
+    place: str | None = None
+    group: str | Sequence[str] | None = data.group
+    if columns := data.place or data.name:
+        table, place = table.joined(columns, where)
+    if data.group and len(strata) < 2:
+        table, group = table.joined(data.group, where)
+    keys = data.time, place, group
+    return table, read_cases(table, names, clock.calendar, places, groups, where, *keys, strata)
 
 
 @dataclass(frozen=True, eq=False)

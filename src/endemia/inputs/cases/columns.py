@@ -100,13 +100,13 @@ def year_column(table: Table, periods: Sequence[str]) -> str | None:
 
 
 def find_names(table: Table, index: NameIndex, kind: str, taken: Collection[str]) -> str | None:
-    """The column with most of the study's places (or groups), else one that is headed so."""
+    """The column with most of the study's places (or groups, or members), else one headed so."""
     scores = {}
     for name in table.columns:
         if name in taken:
             continue
         labels = set(table.cells[name].cells) - {""}
-        headed = any(map(_HEADINGS[kind].fullmatch, words(name)))
+        headed = any(map(_HEADINGS.get(kind, _HEADINGS["group"]).fullmatch, words(name)))
         known = sum(bool(index.matches(label)) for label in labels)
         # Small counts would match groups called 1, 2 and 3; codes are longer.
         counts = table.is_numeric(name) and (known < len(labels) or min(map(len, labels)) < 4)

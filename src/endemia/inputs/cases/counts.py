@@ -7,6 +7,13 @@ import numpy as np
 
 from endemia.errors import EndemiaError, Where, suggest, warn
 from endemia.inputs.cases.columns import find_names, find_time, period_headings, year_column
+from endemia.inputs.cases.strata import (
+    Strata,
+    find_strata,
+    headed_strata,
+    listed_strata,
+    refuse_twins,
+)
 from endemia.inputs.cases.tallies import complete_rows, tally_periods
 from endemia.inputs.dates.calendars import Calendar
 from endemia.inputs.dates.headings import unit_of_heading
@@ -18,8 +25,8 @@ from endemia.inputs.tables.subtotals import is_total
 from endemia.inputs.tables.table import Table
 
 _VALUE_HEADINGS = ("value", "valor")
-_Keys = dict[str, str]  # the columns of the time, the place and the group
-_Indexes = dict[str, NameIndex]  # the study's places and groups
+_Keys = dict[str, str]  # the columns of the time, the place, and the group or each stratum
+_Indexes = dict[str, NameIndex]  # the study's places, groups and strata
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class Cases:
     rows: Integers
     cover: Cover | None = None  # of single dates
     tallied: tuple[Integers, Integers] | None = None  # the rows of a list, and each one's entry
+    strata: tuple[str, ...] = ()  # those that the data tell apart; `group` is first in the others
 
     @property
     def cells(self) -> Integers:
@@ -51,7 +59,7 @@ class Cases:
 
 @dataclass(frozen=True)
 class _Block:
-    """Some rows of some columns. `across` says what the headings are: time, place or group."""
+    """Some rows of some columns. The headings are `across`: time, place, group or a stratum."""
 
     rows: Integers
     columns: Sequence[str]
@@ -67,9 +75,18 @@ def read_cases(
     where: Where | None = None,
     time: str | None = None,
     place: str | None = None,
-    group: str | None = None,
+    group: str | Sequence[str] | None = None,
+    strata: Strata | None = None,
 ) -> dict[str, Cases]:
-    """The observations under each name. `time`, `place` and `group` name those columns."""
+    """The observations under each name. `time`, `place` and `group` name those columns.
+
+    With `strata`, the groups are their combinations, and `group` may list a column for each.
+    """
+    strata = strata or {}
+    listed = [table.column(c, where) for c in ([group] if isinstance(group, str) else group or ())]
+    combined = len(listed) == 1 and groups and any(map(groups.matches, table.text(listed[0])))
+    apart = len(strata) == 1 or (strata and not combined)
+    group = listed[0] if listed and not apart else None
     indexes = {kind: i for kind, i in (("place", places), ("group", groups)) if i is not None}
     given = {"time": time, "place": place, "group": group}
     keys = {kind: table.column(name, where) for kind, name in given.items() if name is not None}
@@ -77,6 +94,14 @@ def read_cases(
         message = f"`{kind}` names a column of the data, but the study has no {kind}s"
         raise EndemiaError("fit", message, where, f"Remove `{kind}`, or add `{kind}s`.")
     observed = [found for name in columns if (found := table.get(name))]
+    if apart and listed:
+        keys |= listed_strata(table, strata, listed)
+    if apart:
+        others = {key: index for key, index in strata.items() if key not in keys}
+        keys |= headed_strata(table, others, [*observed, *keys.values()])
+    indexes |= strata
+    if len(strata) == 1:
+        del indexes["group"]
     tally = table.options.tally
     for name in (name for name in columns if tally and fold(name) != fold(tally)):
         message = f"the rows are counted as '{tally}', so there is no '{name}' to observe"
@@ -91,10 +116,7 @@ def read_cases(
         raise EndemiaError("table", "no column holds the time", table.where(None), remedy)
     years = year_column(table, periods)
     taken = {*periods, years, *(time_columns(table, keys["time"]) if "time" in keys else ())}
-    for kind, index in indexes.items():
-        others = {*filter(None, taken), *observed, *keys.values()}
-        if kind not in keys and (found := find_names(table, index, kind, others)):
-            keys[kind] = found
+    _find_keys(table, keys, indexes, {*filter(None, taken), *observed})
     rest = [name for name in table.columns if name not in {*taken, *keys.values()}]
     if tally:
         _remark_on_keys(table, keys, indexes, None)
@@ -105,16 +127,59 @@ def read_cases(
         times = header_times(table, periods, years, calendar)
     else:
         # Places or groups may stand along the top, but only for one observed name.
-        free = {k: index for k, index in indexes.items() if k not in keys and len(columns) == 1}
+        told = {*keys, *(strata if "group" in keys else ["group"] * bool(keys.keys() & strata))}
+        free = {k: index for k, index in indexes.items() if k not in told and len(columns) == 1}
         blocks = {name: _find_block(table, name, rest, free, where) for name in columns}
         times = read_times(table, keys["time"], calendar)
     cases = {}
     for name, block in blocks.items():
-        _remark_on_keys(table, keys, indexes, block)
-        cases[name] = _gather(table, block, times, keys, indexes)
+        block, own = (block, keys) if block.across else _own_rows(table, block, keys, strata)
+        _remark_on_keys(table, own, indexes, block)
+        cases[name] = _gather(table, block, times, own, indexes)
         if table.options.covers and not times.spans:
             cases[name] = cases[name].as_periods(table, calendar)
     return cases
+
+
+def _strata(indexes: _Indexes) -> _Indexes:
+    return {key: index for key, index in indexes.items() if key not in ("place", "group")}
+
+
+def _find_keys(table: Table, keys: _Keys, indexes: _Indexes, taken: set[str]) -> None:
+    strata = _strata(indexes)
+    for kind in [kind for kind in indexes if kind not in (*keys, *strata)]:
+        found = find_names(table, indexes[kind], kind, {*taken, *keys.values()})
+        if found and kind == "group" and strata:  # one column may name whole combinations
+            whole = any(map(indexes[kind].matches, set(table.cells[found].cells)))
+            found = found if whole and keys.keys().isdisjoint(strata) else None
+        if found:
+            keys[kind] = found
+    if "group" not in keys:
+        others = {key: index for key, index in strata.items() if key not in keys}
+        keys |= find_strata(table, others, {*taken, *keys.values()})
+
+
+def _own_rows(table: Table, block: _Block, keys: _Keys, strata: Strata) -> tuple[_Block, _Keys]:
+    """As in results.csv, what lacks a stratum may have rows of its own, which are blank there."""
+    rows, keys = block.rows, dict(keys)
+    for key in [key for key in strata if key in keys]:
+        given = ~np.isnan(table.numbers(block.columns[0]))[rows]
+        blank = np.array([not cell for cell in table.text(keys[key])])[rows]
+        if given.any() and blank[given].all():
+            del keys[key]
+        rows = rows[given | (~blank if key in keys else blank)]
+    return replace(block, rows=rows), keys
+
+
+def _groups(
+    found: dict[str, Integers], indexes: _Indexes
+) -> tuple[Integers | None, tuple[str, ...]]:
+    """Each entry's group, and the strata that this tells."""
+    strata = _strata(indexes)
+    if not (told := tuple(key for key in strata if key in found)):
+        return found.get("group"), tuple(strata) * ("group" in found)
+    members = [found.get(key, 0 * found[told[0]]) for key in strata]
+    return np.ravel_multi_index(members, list(map(len, strata.values()))), told
 
 
 def _remark_on_keys(table: Table, keys: _Keys, indexes: _Indexes, block: _Block | None) -> None:
@@ -129,6 +194,16 @@ def _remark_on_keys(table: Table, keys: _Keys, indexes: _Indexes, block: _Block 
         receipt.remark("The group is read from {column}.", column=keys["group"])
     elif across == "group":
         receipt.remark("Each group has a column of its own.")
+    elif strata := _strata(indexes):
+        for key in strata:
+            if key in keys:
+                receipt.remark(
+                    "The stratum {name} is read from {column}.", name=key, column=keys[key]
+                )
+            elif key == across:
+                receipt.remark("Each member of {name} has a column of its own.", name=key)
+            else:
+                receipt.remark("The values are not told apart by {name}.", name=key)
     elif len(indexes.get("group", ())) > 1:
         receipt.remark("No column names the groups, so the values are for all of them together.")
 
@@ -150,8 +225,9 @@ def _tally(whole: Table, keys: _Keys, indexes: _Indexes, calendar: Calendar) -> 
     # A count of 0 has no row, so a message about it points to the first.
     shown = np.full(len(values), rows[0])
     shown[entries[::-1]] = rows[::-1]
-    place, group = found.get("place"), found.get("group")
-    return Cases(start[when], end[when], True, values, place, group, shown, None, (rows, entries))
+    place, (group, told) = found.get("place"), _groups(found, indexes)
+    periods = start[when], end[when], True
+    return Cases(*periods, values, place, group, shown, None, (rows, entries), told)
 
 
 def _name_other_things(
@@ -179,7 +255,9 @@ def _find_block(
     if column := table.get(name):
         return _Block(rows, [column])
     for kind, index in indexes.items():
-        if any(map(index.matches, rest)):
+        if members := list(filter(index.matches, rest)):
+            if kind in (strata := _strata(indexes)):
+                refuse_twins(kind, strata, members, table.where(None, members[0]))
             headings = [h for h in rest if index.matches(h) or _holds_counts(table, h)]
             return _Block(rows, headings, kind)
     # DHIS2 also exports one value per row, with the indicator's name beside it.
@@ -219,8 +297,8 @@ def _gather(table: Table, block: _Block, times: Times, keys: _Keys, indexes: _In
         return table.where(rows[entry], column)
 
     _refuse_repeats(start, end, found, where)
-    place, group = found.get("place"), found.get("group")
-    cases = Cases(start, end, times.spans, values, place, group, rows, times.cover)
+    place, (group, told) = found.get("place"), _groups(found, indexes)
+    cases = Cases(start, end, times.spans, values, place, group, rows, times.cover, None, told)
     given = np.flatnonzero(~np.isnan(values))
     check_overlaps(start[given], end[given], cases.cells[given], table, lambda k: where(given[k]))
     return cases

@@ -15,7 +15,8 @@ _PANELS = 12
 
 
 def series_title(series: Observed) -> str:
-    return ", ".join(filter(None, [series.name, series.place, series.group]))
+    groups = [f"{key} {member}" for key, member in series.strata.items()] or [series.group or ""]
+    return ", ".join(filter(None, [series.name, series.place, *groups]))
 
 
 def _times(series: Observed) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from endemia.errors import EndemiaWarning
 from endemia.inference.findings import Fit, Series
+from endemia.outputs.files.arrays import free_name
 from endemia.outputs.files.record import scenario_record, write_record
 from endemia.outputs.files.tables import Part, write_table
 from endemia.study.model import Model
@@ -21,7 +22,8 @@ def write_fit(fit: Fit, model: Model, told: Sequence[EndemiaWarning], folder: Pa
     own = [EndemiaWarning(w.code, str(w)) for w in fit.warnings if w.key != "input"]
     del facts["warnings"]
     write_record(folder / "fit.json", facts, [*told, *own])
-    write_table(folder / "fit.csv", [_rows(series) for series in fit.series], _ORDER)
+    order = [*_ORDER[:3], *map(_heading, model.file.strata), *_ORDER[3:]]
+    write_table(folder / "fit.csv", [_rows(series) for series in fit.series], order)
     if fit.posterior:
         samples = fit.posterior.samples
         draws = np.arange(1, len(next(iter(samples.values()))) + 1)
@@ -32,9 +34,15 @@ def write_fit(fit: Fit, model: Model, told: Sequence[EndemiaWarning], folder: Pa
             (folder / "posterior-R0-caveats.txt").write_text(said, "utf-8")
 
 
+def _heading(stratum: str) -> str:
+    return free_name(stratum, [*_ORDER, *_VALUES, "residual"])
+
+
 def _rows(series: Series) -> Part:
     count = len(series.time)
-    names = {"series": series.name, "place": series.place, "group": series.group}
+    groups = {_heading(key): member for key, member in series.strata.items()}
+    names = {"series": series.name, "place": series.place, **groups}
+    names["group"] = None if groups else series.group
     labels: dict[str, Any] = {key: [name] * count for key, name in names.items() if name}
     if series.dates:
         labels["date"] = series.dates

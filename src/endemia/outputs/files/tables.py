@@ -130,15 +130,20 @@ def write_probes(run: Run, path: Path) -> None:
 
 
 def write_arrays(arrays: Arrays, path: Path) -> None:
-    """Arrays whose dimensions all begin those of the widest."""
-    dimensions = max((variable.dimensions for variable in arrays.variables.values()), key=len)
-    axes = [
-        {name: v.values for name, v in arrays.coordinates.items() if v.dimensions == (dimension,)}
-        for dimension in dimensions
-    ]
-    shape = [len(arrays.coordinates[dimension].values) for dimension in dimensions]
-    columns = {
-        name: np.broadcast_to(v.values[(..., *[None] * (len(shape) - v.values.ndim))], shape)
-        for name, v in arrays.variables.items()
-    }
-    write_table(path, [Part(axes, columns)])
+    """Those that lack a stratum have rows of their own. One with a single dimension is in all."""
+    variables = arrays.variables
+    shapes = dict.fromkeys(variable.dimensions for variable in variables.values())
+    parts = []
+    for dimensions in [own for own in shapes if len(own) > 1] or shapes:
+        axes = [
+            {name: v.values for name, v in arrays.coordinates.items() if v.dimensions == (axis,)}
+            for axis in dimensions
+        ]
+        shape = [len(arrays.coordinates[axis].values) for axis in dimensions]
+        columns = {
+            name: np.broadcast_to(v.values[(..., *[None] * (len(shape) - v.values.ndim))], shape)
+            for name, v in variables.items()
+            if v.dimensions in (dimensions, dimensions[:1])
+        }
+        parts.append(Part(axes, columns))
+    write_table(path, parts, [*arrays.coordinates, *variables])

@@ -35,6 +35,7 @@ _TURNS: dict[str, _Branch] = {
     "cos": lambda a: np.floor(a / np.pi),
     "mul": lambda a, b: np.signbit(a) * 1.0 + np.signbit(b),
 }
+_SMOOTH = {"min", "max", "abs", *_TURNS}  # these leave a rate continuous
 _PARTS = np.linspace(0, 1, 17)
 _SAMPLES = 2048
 _FEW = 64  # variants of a formula, over places and members, whose turns are all stopped at
@@ -48,6 +49,14 @@ def _branches(node: Node) -> bool:
     return node.op in _JUMPS or node.op in _TURNS or node.op == "steps"
 
 
+def _downstream(formula: Sequence[Node], sources: Sequence[Node]) -> set[Node]:
+    reached = set(sources)
+    for node in formula:
+        if not reached.isdisjoint(node.args):
+            reached.add(node)
+    return reached
+
+
 class Switches:
     def __init__(self, rates: Sequence[Node], span: tuple[float, float], where: Where) -> None:
         self.span, self.where = span, where
@@ -56,7 +65,12 @@ class Switches:
         for node in timed:
             below = all(plain[arg] for arg in node.args) if node.timed else True
             plain[node] = node.static or (below and node.op not in ("gather", "scatter"))
-        found = [node for node in timed if plain[node] and _branches(node)]
+        stepwise: set[Node] = set()  # these change only where a series does
+        for node in timed:
+            if node.static or node.op == "steps" or (node.args and stepwise.issuperset(node.args)):
+                stepwise.add(node)
+        found = [n for n in timed if plain[n] and _branches(n) and not stepwise.issuperset(n.args)]
+        self._branching = set(found)
         inner = set(upstream([a for node in found for a in node.args], lambda node: node.static))
         self.formulas = [upstream([n], lambda node: node.static) for n in found if n not in inner]
         self._known: dict[int, tuple[bytes, Array]] = {}
@@ -86,18 +100,33 @@ class Switches:
     def _search(self, formula: list[Node], leaves: dict[Node, Array]) -> Array:
         count = max(map(len, leaves.values()), default=1)
         grid = np.linspace(*self.span, max(3, min(_SAMPLES, _SAMPLES * _FEW // count)))
-        variant, time = np.repeat(np.arange(count), len(grid)), np.tile(grid, count)
+        differing = _downstream(formula, [n for n, v in leaves.items() if (v != v[:1]).any()])
+        branching = [node for node in formula if node in self._branching]
+        if count > _FEW:
+            # The lines between a table's rows have their extremes at the rows, which are stops.
+            tabled = _downstream(formula, [node for node in formula if node.op == "lookup"])
+            tabled -= set(upstream(node for node in branching if node.op not in _SMOOTH))
+            branching = [node for node in branching if node not in tabled]
+        # `grid` holds the points of all variants, and these the further points of each.
+        owners, points = np.zeros(0, np.intp), np.zeros(0)
         stops = [np.zeros(0)]
-        for node in filter(_branches, formula):
-            flips = self._flips(node, leaves, variant, time)
-            if flips is None:
+        for node in branching:
+            variant, time = np.zeros(len(grid), np.intp), grid
+            if node in differing:
+                remedy = "Shorten the run, or let the series go in steps."
+                limits.SERIES_VALUES.check(count * len(grid), self.where, remedy)
+                variant = np.r_[np.repeat(np.arange(count), len(grid)), owners]
+                order = np.lexsort((time := np.r_[np.tile(grid, count), points], variant))
+                variant, time = variant[order], time[order]
+            if (flips := self._flips(node, leaves, variant, time)) is None:
                 continue
             owner, before, after = flips
             if node.op not in _TURNS or count <= _FEW:
                 stops.append(after)
-            variant, time = np.r_[variant, owner, owner], np.r_[time, before, after]
-            order = np.lexsort((time, variant))
-            variant, time = variant[order], time[order]
+            if node in differing:
+                owners, points = np.r_[owners, owner, owner], np.r_[points, before, after]
+            else:
+                grid = np.sort(np.r_[grid, before, after])
         return np.concatenate(stops)
 
     def _flips(

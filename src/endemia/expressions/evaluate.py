@@ -82,6 +82,8 @@ def _compute(node: Node, args: list[Array]) -> Array:
             return scatter(args[0], node.value)
         case "steps":
             return node.value[1][step_of(node, args[0])]
+        case "lookup":
+            return node.value[args[0].astype(np.intp), args[1].astype(np.intp)]
     return ELEMENTWISE[node.op](*args)
 
 

@@ -143,6 +143,12 @@ class Graph:
         """`values[k]` from `times[k]` on, and the first value before them all."""
         return self._node("steps", (at,), np.stack([times, values]), at.domain, len(self.nodes))
 
+    def lookup(self, row: Node, column: Node, table: Array) -> Node:
+        """`table[row, column]`, where `row` is a `steps` node and `column` a constant."""
+        table = np.ascontiguousarray(table, float)
+        domain = join(row.domain, column.domain)
+        return self._node("lookup", (row, column), table, domain, len(self.nodes))
+
     def apply(self, op: str, *args: Node) -> Node:
         shorter = self._shorten(op, *args)
         return shorter or self._node(op, args, None, join(*(arg.domain for arg in args)), None)

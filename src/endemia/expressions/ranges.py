@@ -29,6 +29,8 @@ def combine(node: Node, args: list[Range]) -> Range:
     match node.op:
         case "steps":
             return node.value[1].min(), node.value[1].max()
+        case "lookup":
+            return node.value.min(), node.value.max()
         case "gather":
             return a
         case "scatter":

@@ -68,7 +68,7 @@ class _Program:
             return Operation("symbol", (), name, value, False)
         if node in self.offsets:
             return Operation("state", (), self.offsets[node], value, False)
-        if self._is_leaf(node) or not node.args or node.op == "steps":
+        if self._is_leaf(node) or not node.args or node.op in ("steps", "lookup"):
             return Operation("number", (), None, value, not node.timed)
         op, args = node.op, tuple(self.positions[arg] for arg in node.args)
         settled = all(self.operations[k].settled for k in args)

@@ -109,6 +109,15 @@ class Code:
     def step(self, table: str, count: int, t: str) -> str:
         return self._value(f"call double @step(double* {table}, i64 {count}, double {t})")
 
+    def lookup(self, address: str, width: int, row: str, column: str) -> str:
+        """From the table whose own address is stored at `address`."""
+        value = self._value
+        table = self.load(value(f"bitcast double* {address} to double**"), "double*")
+        first = value(f"mul nsw i64 {self.whole(row)}, {width}")
+        start = value(f"getelementptr double, double* {table}, i64 {first}")
+        position = value(f"fptosi double {column} to i32")  # which, unlike i64, vectorises
+        return self.load(value(f"getelementptr double, double* {start}, i32 {position}"))
+
     def _test(self, test: str, a: str, b: str = "0.0") -> str:
         return self._value(f"fcmp {test} double {a}, {b}")
 

@@ -57,7 +57,10 @@ class BoundKernel(Record):
         self.kernel = kernel
         self.constants = aligned(kernel.lanes.blocks(copies), source.constants)
         for node, offset in source.tables.items():
-            self.constants[:, offset : offset + node.value.size] = node.value.ravel()
+            if node.op == "lookup":  # too large to copy for each block
+                self.constants.view(np.uint64)[:, offset] = node.value.ctypes.data
+            else:
+                self.constants[:, offset : offset + node.value.size] = node.value.ravel()
         self._fill(list(source.slots), given)
 
     def update(self, given: Values) -> None:

@@ -26,7 +26,7 @@ Output = tuple[Node, Domain]
 class Source:
     text: str
     slots: dict[Node, tuple[int, Shape]]  # where each constant goes
-    tables: dict[Node, int]  # and where each step function does
+    tables: dict[Node, int]  # and each step function, or the address of a lookup's table
     constants: int
     indices: NDArray[np.uint32]
     work: int
@@ -188,6 +188,10 @@ class Writer:
             if node not in self.tables:
                 self.tables[node] = self.reserve("c", node.value.size)
             return code.step(code.address("c", self.tables[node]), node.value.shape[1], args[0])
+        if node.op == "lookup":
+            if node not in self.tables:
+                self.tables[node] = self.reserve("c", 1)
+            return code.lookup(code.address("c", self.tables[node]), node.value.shape[1], *args)
         if node.op == "pow" and node.args[1].op == "literal" and node.args[1].value in (1, 2, 3, 4):
             return reduce(partial(code.apply, "mul"), [args[0]] * int(node.args[1].value))
         return code.apply(node.op, *args)

@@ -117,6 +117,11 @@ class Scalars:
                 return _scatter(args[0], node.value, node.domain)
             case "steps":
                 return np.vectorize(partial(_steps, *node.value), [object])(*args)
+            case "lookup":
+                row, columns = node.args[0], node.args[1].value.astype(int).ravel()
+                at = self._known[row.args[0]].item()
+                series = [_steps(row.value[0], node.value[:, k], at) for k in columns]
+                return _array(series).reshape(extent(node.domain))
         return np.vectorize(partial(fold, node.op), [object])(*args)
 
     def _species(self, node: Node) -> Formulas:
@@ -132,6 +137,8 @@ class Scalars:
 
 def _cost(node: Node) -> int:
     rows, columns = extent(node.value.before(node.domain) if node.op == "scatter" else node.domain)
+    if node.op == "lookup":
+        return rows * columns * 3 * len(node.value)
     return rows * columns * (3 * node.value.shape[1] if node.op == "steps" else 1)
 
 

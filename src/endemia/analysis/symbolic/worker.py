@@ -9,7 +9,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from sympy import Basic
 from sympy.core.random import seed
+from sympy.polys import densearith
+from sympy.polys.rings import PolyElement
 
 from endemia.analysis.symbolic import equilibria, lyapunov, reproduction, scaling
 from endemia.analysis.symbolic.algebra import NoFormula
@@ -18,23 +21,26 @@ from endemia.analysis.symbolic.problem import Problem
 from endemia.analysis.symbolic.runner import CUT, DONE, EARLY, LATE
 
 Task = Callable[[Equations], Iterator[tuple[str, Any]]]
-# Each with the part of the findings that it gives, and the calls of functions that it may make for
-# each second of the limit. The cheap and most wanted come first; a brief analysis stops early.
+# A step is a call of one of these, which lie in SymPy's inner loops over expressions, dense
+# polynomials and sparse ones. To count all calls would double the time.
+_STEPS = (Basic, "__eq__"), (densearith, "dmp_zero_p"), (PolyElement, "leading_expv")
+# Each task with the part of the findings that it gives, and the steps that it may take for each
+# second of the limit. The cheap and most wanted come first; a brief analysis stops early.
 _OF_AN_OUTBREAK: tuple[tuple[str, Task, int], ...] = (
-    ("type_reproduction", reproduction.type_formulas, 150_000),
-    ("elasticities", reproduction.elasticity_formulas, 100_000),
+    ("type_reproduction", reproduction.type_formulas, 4000),
+    ("elasticities", reproduction.elasticity_formulas, 2500),
 )
 _QUICK: tuple[tuple[str, Task, int], ...] = (
-    ("scaling", scaling.dimensionless_form, 100_000),
-    ("global_stability", lyapunov.global_stability, 200_000),
+    ("scaling", scaling.dimensionless_form, 2500),
+    ("global_stability", lyapunov.global_stability, 4500),
 )
 _THOROUGH: tuple[tuple[str, Task, int], ...] = (
-    ("routh_hurwitz", equilibria.disease_free_conditions, 250_000),
-    ("bifurcation", equilibria.bifurcation_formula, 200_000),
-    ("all_equilibria", equilibria.exact_endemic, 200_000),
-    ("equilibria", equilibria.endemic_formulas, 300_000),
+    ("routh_hurwitz", equilibria.disease_free_conditions, 6000),
+    ("bifurcation", equilibria.bifurcation_formula, 6000),
+    ("all_equilibria", equilibria.exact_endemic, 4000),
+    ("equilibria", equilibria.endemic_formulas, 7500),
 )
-_FOR_R0 = 600_000
+_FOR_R0 = 20_000
 
 
 class _Spent(BaseException):
@@ -42,21 +48,27 @@ class _Spent(BaseException):
 
 
 @contextmanager
-def _at_most(calls: float) -> Iterator[None]:
-    """Calls measure effort alike on a slow, a busy and a fast machine, as seconds do not."""
+def _at_most(steps: float) -> Iterator[None]:
+    """Steps measure effort alike on a slow, a busy and a fast machine, as seconds do not."""
 
-    def count(*_: object) -> None:
-        nonlocal calls
-        calls -= 1.0
-        if calls < 0:
-            raise _Spent
+    def counted(function: Callable[..., Any]) -> Callable[..., Any]:
+        def step(*args: Any, **options: Any) -> Any:
+            nonlocal steps
+            steps -= 1
+            if steps < 0:
+                raise _Spent
+            return function(*args, **options)
 
-    earlier = sys.gettrace()
-    sys.settrace(count)
+        return step
+
+    usual = [(owner, name, vars(owner)[name]) for owner, name in _STEPS if name in vars(owner)]
     try:
+        for owner, name, function in usual:
+            setattr(owner, name, counted(function))
         yield
     finally:
-        sys.settrace(earlier)
+        for owner, name, function in usual:
+            setattr(owner, name, function)
 
 
 def work(problem: Problem, send: Callable[[str, Any], None]) -> None:
@@ -73,10 +85,10 @@ def work(problem: Problem, send: Callable[[str, Any], None]) -> None:
         return reproduction.threshold_formulas(equations)
 
     def attempt(*tasks: tuple[str, Task, int]) -> None:
-        for part, task, calls in tasks:
+        for part, task, steps in tasks:
             results: list[tuple[str, Any]] = []
             try:
-                with suppress(NoFormula), _at_most(calls * problem.seconds):
+                with suppress(NoFormula), _at_most(steps * problem.seconds):
                     results.extend(task(equations))
             except (Exception, _Spent):  # SymPy gives up in many ways
                 results.append((CUT, part))

@@ -134,6 +134,15 @@ class Collector(Generic[_Item]):
         finally:
             self._lists.reset(token)
 
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        """Nothing that is added inside this block is kept outside it."""
+        token = self._lists.set(())
+        try:
+            yield
+        finally:
+            self._lists.reset(token)
+
 
 collect_warnings = Collector[EndemiaWarning]()
 

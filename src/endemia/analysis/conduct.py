@@ -127,6 +127,8 @@ def _mention_limits(draft: Draft, dynamics: Dynamics) -> None:
         events = timetable(system, dynamics.base.given, system.model.clock.times)
         if any(t > dynamics.time for t, _ in events):
             draft.say("events-at-start")
+    if system.model.settled and not draft.effort.bare:
+        draft.say("settled-held")
     if dynamics.adjustable.fixed:
         draft.say("parameters-fixed", parameters=", ".join(dynamics.adjustable.fixed))
     if layout.tallies:

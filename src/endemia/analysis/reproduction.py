@@ -18,7 +18,7 @@ from endemia.analysis.invasion.assumptions import symptoms
 from endemia.analysis.invasion.caveats import NUMBERED, numbered_caveats
 from endemia.analysis.invasion.generation import reproduction_numbers
 from endemia.analysis.invasion.periodic import Seasons
-from endemia.engine.course import Course
+from endemia.engine.course import START, Course
 from endemia.engine.system import Instant, System, Window
 from endemia.engine.timetable import timetable
 from endemia.errors import EndemiaError
@@ -36,9 +36,10 @@ class Reproduction:
     """R0 of members whose disease-free state is like that of `centre`; NaN where it is not."""
 
     def __init__(self, system: System, centre: Members) -> None:
-        values = {name: float(value[0]) for name, value in centre.items()}
+        values = {name: float(value[0]) for name, value in centre.items() if name != START}
         own = {system.inputs[name]: np.full((1, 1, 1), value) for name, value in values.items()}
-        system = replace(system, defaults={**system.defaults, **own})
+        start = centre[START][0] if START in centre else system.start
+        system = replace(system, defaults={**system.defaults, **own}, start=start)
         self.dynamics = Dynamics(Adjustable(system, values, frozenset(values), values, ()))
         self.free = DiseaseFree(self.dynamics)
         self.found = just_R0(self.dynamics, FULL, self.free)  # at the centre

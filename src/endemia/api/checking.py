@@ -3,6 +3,7 @@
 from endemia.engine.system import System
 from endemia.outputs.text.description import describe
 from endemia.outputs.text.receipts import receipts_text
+from endemia.outputs.text.settled import settled_text
 from endemia.study.model import Model
 from endemia.study.provenance import receipts_of, with_receipts
 
@@ -17,4 +18,6 @@ def check(system: System) -> Model:
 
 
 def check_text(shown: list[System], checked: list[Model]) -> str:
-    return "\n\n".join(filter(None, [*map(describe, shown), receipts_text(checked)]))
+    return "\n\n".join(
+        filter(None, [*map(describe, shown), receipts_text(checked), settled_text(checked)])
+    )

@@ -1,8 +1,11 @@
 """The verb `fit`."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from endemia import limits
+import numpy as np
+
+from endemia import limits, progress
 from endemia.api import options
 from endemia.api.running import Files, distinct
 from endemia.api.scenarios import Scenarios, Values, show_receipts
@@ -13,7 +16,8 @@ from endemia.inputs.receipts import collect_receipts
 from endemia.outputs.files.fit import write_fit
 from endemia.outputs.files.fitted_study import write_fitted_study
 from endemia.outputs.files.folder import publishing
-from endemia.study.model import Model, resolve
+from endemia.outputs.text.settled import settled_text
+from endemia.study.model import Model, resolve, with_settled
 from endemia.study.provenance import receipts_of, with_receipts
 
 
@@ -41,6 +45,13 @@ def fit(
     for caution in found.warnings:
         if caution.key != "input":
             warn(caution.code, str(caution))
+    before = model
+    if calibration := likelihood.predict.calibration:
+        best = {name: np.array([found.estimates[name].value]) for name in calibration.names}
+        at_best = with_settled(model, calibration.settled(best))
+        model = with_receipts(at_best, receipts_of(model))
+        if text := settled_text([replace(model, base=None)]):
+            progress.note(f"At the estimates:\n{text}\n")
     if folder:
         others = [resolve(study.layers, name) for name in study.names]
         with publishing(folder, "fit") as draft:
@@ -49,5 +60,5 @@ def fit(
             if files.report or files.figures:
                 from endemia.api.reporting import write_fit_documents
 
-                write_fit_documents(found, model, draft, files.report, files.lang, files.figures)
+                write_fit_documents(found, before, draft, files.report, files.lang, files.figures)
     return found, model

@@ -1,7 +1,7 @@
 """A study's scenarios, lowered when they are first needed."""
 
-import operator
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,22 @@ from endemia.engine.timetable import timetable, warn_of_missed_events
 from endemia.errors import EndemiaError, EndemiaWarning, collect_warnings
 from endemia.inputs.receipts import collect_receipts
 from endemia.outputs.text.receipts import receipts_text
+from endemia.outputs.text.settled import settled_text
 from endemia.space.layout import Space, build_space
-from endemia.study.model import BASE, Model, open_study, resolve, scenario_names, warn_of_unused
+from endemia.study.model import (
+    BASE,
+    Model,
+    open_study,
+    resolve,
+    same_space,
+    scenario_names,
+    warn_of_unused,
+)
 from endemia.study.provenance import data_hashes, keep_receipts
 
 Values = Mapping[str, Any]
 Chosen = str | Sequence[str] | None
 _KEPT = 32
-_SPATIAL = ("places", "groups", "strata", "map")
 
 
 class Scenarios:
@@ -31,7 +39,9 @@ class Scenarios:
         with collect_warnings() as self._general:
             self.layers = open_study(study)
             self.names = scenario_names(self.layers)
-            warn_of_unused([resolve(self.layers, name) for name in self.names])
+            models = [resolve(self.layers, name) for name in self.names]
+            warn_of_unused(models)
+        self._base = models[0]
 
     def chosen(self, scenario: Chosen) -> list[str]:
         """The scenarios named, or else all."""
@@ -59,14 +69,9 @@ class Scenarios:
             reading = progress.task(f"Preparing {scenario}")
             with reading, collect_warnings() as told, collect_receipts() as read:
                 model = resolve(self.layers, scenario, values)
-                # A scenario that leaves these keys alone holds the very same objects.
-                own = (model.layers.document.get(key) for key in _SPATIAL)
-                base = (self.layers.document.get(key) for key in _SPATIAL)
-                place = BASE if all(map(operator.is_, own, base)) else scenario
-                if place not in self._spaces:
-                    with collect_warnings() as of_space:
-                        self._spaces[place] = build_space(model.file), of_space
-                space, of_space = self._spaces[place]
+                space, of_space = self._space(model)
+                if model.calibrated:
+                    model = self._settled(model, space, values or {})
                 system = build_system(model, space=space)
                 _try_out(system)
                 data_hashes(model)
@@ -77,10 +82,31 @@ class Scenarios:
             self._systems[key] = system, [*of_space, *told]
         return self._systems[key]
 
+    def _space(self, model: Model) -> tuple[Space, list[EndemiaWarning]]:
+        place = BASE if same_space(model, self._base) else model.scenario
+        if place not in self._spaces:
+            with collect_warnings() as told:
+                self._spaces[place] = build_space(model.file), told
+        return self._spaces[place]
+
+    def _settled(self, model: Model, space: Space, values: Values) -> Model:
+        from endemia.analysis.calibration.scenario import settle
+
+        if model.inherited or model.inherits_start:
+            with collect_receipts.apart():
+                rosters = self._space(self._base)[0].rosters
+                known = {*self._base.file.parameters, *(c for r in rosters for c in r.columns)}
+                base, told = self._built(BASE, {n: v for n, v in values.items() if n in known})
+            for warning in told:
+                collect_warnings.add(warning)
+            model = replace(model, base=base.model)
+        return settle(model, space)
+
 
 def show_receipts(models: Iterable[Model]) -> None:
     """Before the work begins, so that a misread table costs no wait."""
-    if text := receipts_text(models):
+    models = list(models)
+    for text in filter(None, [receipts_text(models), settled_text(models)]):
         progress.note(f"{text}\n")
 
 

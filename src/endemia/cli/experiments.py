@@ -144,12 +144,13 @@ def fit(
     from endemia.outputs.files.folder import published
     from endemia.outputs.text.fit import fit_text
     from endemia.outputs.text.receipts import receipts_record
+    from endemia.outputs.text.settled import settled_record
 
     scenarios, values, records = Scenarios(study), a.assignments(set_), {}
     for name, folder in a.each_scenario(scenarios, scenario, out):
         files = Files(None if json and not out else folder, report, lang, figures)
         found, model = fitting.fit(scenarios, name, values, starts, posterior, seed, files)
-        records[name] = found.to_dict() | {"tables": receipts_record(model)}
+        records[name] = found.to_dict() | {"tables": receipts_record(model)} | settled_record(model)
         if not json:
             print(fit_text(found), flush=True)
             tell(f"\nThe results of {name} are in {published(folder)}")

@@ -94,6 +94,7 @@ def analyze(
     from endemia.outputs.text.analysis import Account, analysis_text
     from endemia.outputs.text.latex import analysis_latex
     from endemia.outputs.text.receipts import receipts_record
+    from endemia.outputs.text.settled import settled_record
 
     if json and latex:
         raise EndemiaError("option", "choose one of --json and --latex")
@@ -112,6 +113,7 @@ def analyze(
         records = {
             name: analysis.to_dict()
             | {"tables": receipts_record(scenarios.system(name, values).model)}
+            | settled_record(scenarios.system(name, values).model)
             for name, analysis in found.items()
         }
         emit_scenarios(records, out)

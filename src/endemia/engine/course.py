@@ -9,9 +9,10 @@ from endemia.engine.system import Instant, Requirement, System, Window
 from endemia.engine.timetable import Firing
 from endemia.errors import EndemiaError
 from endemia.expressions.evaluate import evaluate
-from endemia.expressions.graph import Array, Domain, Node, extent, join
+from endemia.expressions.graph import UNIFORM, Array, Domain, Node, extent, join
 
 Time = float | Array  # one for all members, or one for each
+START = "the start"  # among the inputs of members: a whole state for each, as (members, size)
 _ROUND_OFF = 1e-10
 UNDEFINED = "Look for a division by 0, or the log or square root of a negative number."
 
@@ -29,14 +30,22 @@ class Course:
     ) -> None:
         self.system = system
         self.given = dict(system.defaults)
-        for name, values in (members or {}).items():
+        members = dict(members or {})
+        settled = members.pop(START, system.start)
+        for name, values in members.items():
             self.given[system.inputs[name]] = np.asarray(values, float).reshape(1, 1, -1)
         self.state = np.zeros((system.size, count))
         self.faulty = np.zeros(count, bool)
         self.strict = strict
         self.rounding: Rounding | None = None
         self._check(system.requirements, start)
-        self._begin(start)
+        if settled is None:
+            self._begin(start)
+        else:
+            self.state[:] = settled.reshape(-1, system.size).T
+            where = system.model.file.at("start_at")
+            fault = EndemiaError("no-solution", "there is no settled start", where)
+            self.refuse(np.isnan(self.state.sum(axis=0)), UNIFORM, lambda *_: fault)
 
     def at(self, t: Time) -> dict[Node, Array]:
         """All that `evaluate` needs."""

@@ -182,6 +182,7 @@ class System:
     by: Mapping[str, By]  # the strata that each stock and output is held with
     sums: Mapping[str, Node]  # the rates of those counts that add up an expression
     triggers: tuple[Trigger, ...]
+    start: Array | None = None  # a settled state, which takes the place of `initial`
 
     @property
     def size(self) -> int:

@@ -65,6 +65,7 @@ def outcome_system(
     model: Model, space: Space, varied: Sequence[str], outcomes: Sequence[Outcome]
 ) -> System:
     """A system that puts out just the totals that the outcomes need; without any, all it has."""
+    varied = model.inputs_with(varied)
     amounts = [*model.compartments, *model.counts]
     quantities = dict.fromkeys(outcome.quantity for outcome in outcomes if outcome.quantity)
     if any(o.kind in _REPRODUCTION for o in outcomes) and (space.mesh or not model.file.infected):

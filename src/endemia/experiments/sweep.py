@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from endemia.expressions.graph import Array
 from endemia.progress import Report
 from endemia.study.provenance import fingerprint
 
+if TYPE_CHECKING:
+    from endemia.analysis.calibration.members import Calibration
+
 _BATCH_VALUES = 2_000_000
 
 
@@ -40,6 +43,7 @@ class Sweep:
     failures: Mapping[int, str]
     caveats: Sequence[str] = ()  # of R0, each kind once
     caveats_by_member: Mapping[int, str] = field(default_factory=dict)
+    solved: Mapping[str, Array] = field(default_factory=dict)  # the values that `solve` found
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,7 @@ class _Members:
     sets: Sets
     outcomes: tuple[Outcome, ...]
     rtol: float | None
+    calibration: "Calibration | None"
 
     @property
     def count(self) -> int:
@@ -75,6 +80,9 @@ class _Members:
         members = {name: values[k * self.size :][: self.size] for name, values in self.sets.items()}
         count = len(next(iter(members.values())))
         failures: dict[int, EndemiaError] = {}
+        notes: Sequence[tuple[Note, ...]] = [()] * count
+        if settled := self.calibration and self.calibration(members):
+            members, notes = settled.members, settled.notes
         values: list[Array] = []
         backflows: dict[int, str] = {}
         if not self.outcomes or any(outcome.quantity for outcome in self.outcomes):
@@ -84,11 +92,16 @@ class _Members:
             values = [] if self.outcomes else list(solution.values.values())
         numbers: dict[str, Array] = {}
         if not all(outcome.quantity for outcome in self.outcomes):
-            numbers = _reproduction(self.system, members, failures, report)
+            numbers, of_R0 = _reproduction(self.system, members, failures, report)
+            notes = [(*first, *second) for first, second in zip(notes, of_R0, strict=True)]
         values += [o.measure(solution) if o.quantity else numbers[o.kind] for o in self.outcomes]
         batch = {f"value {j}": array for j, array in enumerate(values)}
-        if numbers:
-            batch["caveats"] = numbers["caveats"]
+        if numbers or settled:  # a batch holds only arrays, so caveats travel as JSON
+            packed = [json.dumps([(c.key, c.arguments) for c in own]) for own in notes]
+            batch["caveats"] = np.array(packed)
+        if settled:
+            failures |= settled.failures
+            batch |= {f"solved {j}": members[name] for j, name in enumerate(self.system.inputs)}
         failed = {member: error.message for member, error in failures.items()}
         for key, said in (("failure", failed), ("backflow", backflows)):
             if said:
@@ -101,7 +114,7 @@ class _Members:
             return solve(system, members, rtol=self.rtol, report=report, watch=True)
         from endemia.engine.maps.solve import solve_map
 
-        own = {name: float(values[0]) for name, values in members.items()}
+        own = {name: values[0] for name, values in members.items()}
         try:
             return solve_map(system, own, rtol=self.rtol, report=report, frames=1)
         except EndemiaError as error:
@@ -113,16 +126,14 @@ class _Members:
 
 def _reproduction(
     system: System, members: Sets, failures: dict[int, EndemiaError], report: Report
-) -> dict[str, Array]:
-    """A batch holds only arrays, so each member's caveats travel as JSON."""
+) -> tuple[dict[str, Array], list[tuple[Note, ...]]]:
     from endemia.analysis.reproduction import reproduction_of_each
 
     with BUILDING:  # the analysis adds to the graph, which threads share
         each = reproduction_of_each(system, members, lambda: report(0.5))
     for member in np.flatnonzero(np.isnan(each.R0)):
         failures.setdefault(int(member), EndemiaError("no-solution", "there is no R0"))
-    caveats = [json.dumps([(c.key, c.arguments) for c in own]) for own in each.caveats]
-    return {"R0": each.R0, "R0_at_start": each.R0_at_start, "caveats": np.array(caveats)}
+    return {"R0": each.R0, "R0_at_start": each.R0_at_start}, each.caveats
 
 
 def _values_of(sets: Sets, member: Any) -> str:
@@ -162,7 +173,12 @@ def sweep(
     build = partial(outcome_system, model, space, list(sets), outcomes)
     system = once(base, ("swept", *sets, *outcomes), build)
     names = [o.name for o in outcomes] or list(system.home if space.mesh else system.outputs)
-    job = _Members(system, sets, tuple(outcomes), rtol)
+    calibration = None
+    if model.settled:
+        from endemia.analysis.calibration.members import calibration_for
+
+        calibration = calibration_for(system, list(sets))
+    job = _Members(system, sets, tuple(outcomes), rtol, calibration)
     limits.MEMBERS.check(job.count)
     if not outcomes and not space.mesh:
         check_output_size(system, len(model.clock.times), job.count)
@@ -186,4 +202,7 @@ def sweep(
             raise EndemiaError("no-solution", message, None, "Check the values and their ranges.")
         warn("failed-members", message, None, "Their results are missing; `failure` says why.")
     values = {name: gathered.arrays[f"value {j}"] for j, name in enumerate(names)}
-    return Sweep(system, sets, values, failures, caveats, by_member)
+    solved = {
+        n: gathered.arrays[f"solved {j}"] for j, n in enumerate(system.inputs) if n not in sets
+    }
+    return Sweep(system, sets, values, failures, caveats, by_member, solved)

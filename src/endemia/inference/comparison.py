@@ -100,7 +100,7 @@ class Comparison:
         cells = rows.take(np.repeat(np.flatnonzero(~rows.continues()), len(times)))
         fine = np.resize(times, len(cells))
         predict = Predictor(system, [replace(one, rows=replace(cells, start=fine, end=fine))])
-        return times, predict(members)[0].reshape(-1, len(times))
+        return times, predict(self.likelihood.predict.inputs(members))[0].reshape(-1, len(times))
 
 
 def _judge(

@@ -34,7 +34,7 @@ class Settings:
 def pose(system: System) -> Likelihood:
     """Read the `fit` section and its data. All faults and warnings of the input arise here."""
     model, unknowns = read_unknowns(system)
-    varied = [one.name for one in unknowns]
+    varied = model.inputs_with(one.name for one in unknowns)
     likelihood = Likelihood(*observe(model, system.space, varied), unknowns)
     if likelihood.observations < len(likelihood.unknowns):
         message = f"{likelihood.observations} observation(s) cannot give "

@@ -35,8 +35,11 @@ def estimate_reproduction(likelihood: Likelihood, summit: Summit, plausible: Arr
     if not likelihood.system.model.file.infected:
         return Reproduced()
 
+    def inputs(points: Array) -> Mapping[str, Array]:
+        return likelihood.predict.inputs(likelihood.members(points))
+
     def numbers(points: Array, at_start: bool = False) -> Array:
-        return about(likelihood.members(points), at_start=at_start)
+        return about(inputs(points), at_start=at_start)
 
     def profiled(at_start: bool) -> Estimate:
         def logarithm(points: Array) -> Array:
@@ -53,7 +56,7 @@ def estimate_reproduction(likelihood: Likelihood, summit: Summit, plausible: Arr
     try:
         if likelihood.system.space.mesh:
             raise EndemiaError("method", "on a map, get it with `endemia analyze fitted.yaml`")
-        about = Reproduction(likelihood.system, likelihood.members(summit.point[None]))
+        about = Reproduction(likelihood.system, inputs(summit.point[None]))
         caveats = about.found.caveats
         if about.found.R0 is None:
             raise EndemiaError("method", "it is not defined at the estimates")

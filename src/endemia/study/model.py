@@ -1,8 +1,9 @@
 """One scenario of a study, validated as far as it can be without its tables."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,7 +11,7 @@ from pydantic import BaseModel
 
 from endemia import limits
 from endemia.errors import EndemiaError, Where, suggest, warn
-from endemia.expressions.parser import NAME
+from endemia.expressions.parser import NAME, parse
 from endemia.expressions.tree import Expression
 from endemia.study.clock import Clock, read_clock
 from endemia.study.document import Entries, Text, from_python, read_document
@@ -18,8 +19,11 @@ from endemia.study.equations import derive_flows
 from endemia.study.fields import Arrow
 from endemia.study.overlay import Layers, find_study, stack
 from endemia.study.schema import StudyFile, validate
+from endemia.study.settled import Settled
 
 BASE = "base"
+_SPATIAL = ("places", "groups", "strata", "map")
+_GOAL = re.compile(r"\s*R[0₀](_at_start)?\s*==?\s*(\S.*)", re.DOTALL)
 _AXES = ("place", "places", "group", "groups", "time", "date", "scenario", "run", "member")
 
 
@@ -45,6 +49,18 @@ class Model:
     clock: Clock
     flows: tuple[Flow, ...]
     counts: Mapping[str, tuple[int, ...]]  # name to positions in `flows`; none for a running sum
+    inherited: frozenset[str] = frozenset()  # the parameters whose `solve` is that of base
+    inherits_start: bool = False
+    base: "Model | None" = None  # settled, if this inherits from it
+    settled: Settled | None = None  # the solved values also stand in `file`, as plain numbers
+
+    @property
+    def calibrated(self) -> bool:
+        return bool(self.file.start_at or any(p.solve for p in self.file.parameters.values()))
+
+    def inputs_with(self, varied: Iterable[str]) -> list[str]:
+        """What differs between members that vary these: the solved parameters do too."""
+        return list(dict.fromkeys([*varied, *(self.settled.solved if self.settled else ())]))
 
     @property
     def compartments(self) -> list[str]:
@@ -89,8 +105,11 @@ def scenario_names(layers: Layers) -> list[str]:
 
 def resolve(layers: Layers, scenario: str = BASE, values: Mapping[str, Any] | None = None) -> Model:
     """One scenario, with `values` in place of those parameters or columns."""
+    own: Mapping[str, Any] = {}
     if scenario != BASE:
-        layers = layers.under(_overlay(layers, scenario), override=True)
+        layers = layers.under(own := _overlay(layers, scenario), override=True)
+        if own.get("initial") and not own.get("start_at"):
+            layers.document.pop("start_at", None)
     if values:
         given = {
             Text.at(name, where): from_python(value, where, Path.cwd())
@@ -108,11 +127,6 @@ def resolve(layers: Layers, scenario: str = BASE, values: Mapping[str, Any] | No
         for key in section.given(*keys):
             raise EndemiaError("key", f"`{key}` cannot be read yet", section.at(key))
 
-    for parameter in file.parameters.values():
-        for key in parameter.given("solve"):
-            raise EndemiaError("key", f"`{key}` cannot be settled yet", parameter.at(key))
-    for key in file.given("start_at"):
-        raise EndemiaError("key", f"`{key}` cannot be settled yet", file.at(key))
     flows = tuple(
         Flow(*ends, flow.rate, flow.arrow.each, flow.new_infection, flow.ode_only, flow.stages)
         for flow in file.flows
@@ -129,7 +143,68 @@ def resolve(layers: Layers, scenario: str = BASE, values: Mapping[str, Any] | No
         str(name): _counted(count.flows, flows, file, inherited)
         for name, count in file.count.items()
     }
-    return Model(scenario, file, layers, read_clock(file.time), flows, counts)
+    model = Model(scenario, file, layers, read_clock(file.time), flows, counts)
+    goals = {name: goal_of(p.solve) for name, p in file.parameters.items() if p.solve}
+    if scenario == BASE:
+        return model
+    entries = own.get("parameters") or {}
+    anew = {name for name, entry in entries.items() if isinstance(entry, dict) and "solve" in entry}
+    return replace(
+        model,
+        inherited=frozenset(map(str, goals.keys() - (anew - set(values or ())))),
+        inherits_start=bool(file.start_at and not own.get("start_at")),
+    )
+
+
+def goal_of(solve: Text) -> tuple[str, Expression]:
+    """The two sides of a `solve`."""
+    if not (match := _GOAL.fullmatch(solve)):
+        remedy = "Write `R0 = 2.5` or `R0_at_start = 2.5`; the right side may use parameters."
+        raise EndemiaError("expression", f"`solve` cannot read '{solve}'", solve.where, remedy)
+    return f"R0{match[1] or ''}", parse(match[2], solve.where)
+
+
+def with_settled(model: Model, settled: Settled) -> Model:
+    parameters = dict(model.file.parameters)
+    for name, parameter in parameters.items():
+        if parameter.solve and (solved := settled.solved.get(name)):
+            value = parse(repr(solved.value), parameter.solve.where)
+            parameters[name] = parameter.model_copy(update={"value": value})
+    file = model.file.model_copy(update={"parameters": parameters})
+    return replace(model, file=file, settled=settled)
+
+
+def amended(model: Model, top: Entries, *, override: bool = False) -> Model:
+    """The same scenario with `top` laid over it; what was settled stays as it is."""
+    new = resolve(model.layers.under(top, override=override))
+    model = replace(model, file=new.file, layers=new.layers)
+    return with_settled(model, model.settled) if model.settled else model
+
+
+def with_values(model: Model, values: Mapping[str, Any]) -> Model:
+    """With these numbers for parameters and starting values."""
+    top: dict[str, dict[str, float]] = {}
+    for name, value in values.items():
+        key = "initial" if name in model.compartments else "parameters"
+        top.setdefault(key, {})[name] = float(value)
+    return amended(model, from_python(top, model.file.at(), Path()), override=True)
+
+
+def same_space(a: Model, b: Model) -> bool:
+    """A scenario that leaves these keys alone holds the very same objects."""
+    return all(a.layers.document.get(key) is b.layers.document.get(key) for key in _SPATIAL)
+
+
+def names_behind(model: Model, expressions: list[Expression]) -> set[str]:
+    """The names that `expressions` use, directly or through other names."""
+    meanings = {str(name): entry.value for name, entry in model.file.parameters.items()}
+    meanings |= {str(name): value for name, value in model.file.define.items()}
+    found: set[str] = set()
+    while expressions:
+        for name in set(expressions.pop().names()) - found:
+            found.add(name)
+            expressions += filter(None, [meanings.get(name)])
+    return found
 
 
 def _overlay(layers: Layers, scenario: str) -> Entries:

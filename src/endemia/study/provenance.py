@@ -66,5 +66,7 @@ def receipts_of(model: Model) -> list[Receipt]:
 
 
 def fingerprint(model: Model, *settings: object) -> str:
+    if model.base:  # a scenario may hide the values that it was settled with
+        settings += (fingerprint(model.base), sorted(model.inherited), model.inherits_start)
     described = json.dumps([VERSION, resolved(model), data_hashes(model), repr(settings)])
     return hashlib.sha256(described.encode()).hexdigest()[:32]

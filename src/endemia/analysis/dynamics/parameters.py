@@ -12,9 +12,8 @@ from endemia.errors import EndemiaError
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import UNIFORM, Node, upstream
 from endemia.expressions.parser import parse
-from endemia.expressions.tree import Expression
 from endemia.space.layout import Space
-from endemia.study.model import Model
+from endemia.study.model import Model, names_behind
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ def make_adjustable(model: Model, space: Space, at: float | None = None) -> Adju
             return False
         return True
 
-    sizes = _needed(model, [link.size for link in file.links.values() if link.size])
+    sizes = names_behind(model, [link.size for link in file.links.values() if link.size])
     free = [name for name in known if name not in sizes]
     try:
         system = build(free)
@@ -92,7 +91,7 @@ def _as_events_have_it(found: Adjustable, at: float) -> Adjustable:
     for name in sorted({str(name) for name, _ in changes} & found.plain & values.keys()):
         # The new value of another parameter may rest on the earlier value of this one.
         others = [value for other, value in changes if other != name]
-        if name in found.inputs and name not in _needed(model, others):
+        if name in found.inputs and name not in names_behind(model, others):
             in_force[name] = values[name]
     derived = {name: value for name, value in values.items() if name not in found.plain}
     return replace(
@@ -110,18 +109,6 @@ def _is_numeric(names: Names, column: str) -> bool:
     except EndemiaError:
         return False
     return isinstance(node, Node) and node.domain != UNIFORM
-
-
-def _needed(model: Model, expressions: list[Expression]) -> set[str]:
-    """The names that `expressions` use, directly or through other names."""
-    meanings = {str(name): entry.value for name, entry in model.file.parameters.items()}
-    meanings |= {str(name): value for name, value in model.file.define.items()}
-    found: set[str] = set()
-    while expressions:
-        for name in set(expressions.pop().names()) - found:
-            found.add(name)
-            expressions += filter(None, [meanings.get(name)])
-    return found
 
 
 def _roots(system: System) -> list[Node]:

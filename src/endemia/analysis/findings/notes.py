@@ -227,6 +227,25 @@ SENTENCES: dict[str, str] = {
         "Symbolic work on {parts} did not finish within its part of {seconds} s."
     ),
     "formulas-broken": "The process for symbolic work could not run; some numbers have no formula.",
+    "settled-held": (
+        "What `solve` and `start_at` have settled is held as it is when a parameter is varied, as "
+        "for elasticities and thresholds."
+    ),
+    "start-cycle": "The start lies on the cycle of period {period}.",
+    "start-frozen": (
+        "While the start was settled, all that depends on t was frozen at t = {time}. For seasons, "
+        "give a `period` under `time` with which the rates repeat."
+    ),
+    "start-without-events": "Events and triggers were left out while the start was settled.",
+    "start-without-repeats": (
+        "Events were left out while the start was settled, even those that repeat. For a season "
+        "that should count, write the rate as a formula of t or as a series with `repeat`."
+    ),
+    "start-afresh": "As they only fill, {compartments} begin as `initial` has them.",
+    "start-dies-out": (
+        "The settled start has nobody infected: without events, the infection dies out or is "
+        "never there."
+    ),
     "skipped-brief": "Left out for speed, and given by `endemia analyze`: {parts}.",
     "skipped-size": "Left out, as the system is too large: {parts}.",
     "part-failed": "{part} could not be computed: {reason}.",
@@ -259,6 +278,12 @@ def note(key: str, **arguments: str | float) -> Note:
 
 
 def is_warning(caveat: Note) -> bool:
-    """Whether it says that R0 may be wrong, rather than what it refers to."""
-    doubts = ("maybe-not-new", "not-periodic", "population-grows", "population-vanishes")
+    """Whether it says that R0 or a settled start may be wrong, rather than what it refers to."""
+    doubts: tuple[str, ...] = (
+        "maybe-not-new",
+        "not-periodic",
+        "population-grows",
+        "population-vanishes",
+    )
+    doubts += ("start-frozen", "start-without-repeats", "start-dies-out")
     return caveat.key.endswith("-fails") or caveat.key in doubts

@@ -155,7 +155,7 @@ class Seasons:
         setting = dynamics.setting(inputs)
         times, events = self._grid(course)
         if held or self.steady:
-            anew = not all(dynamics.adjustable.inputs[name] for name in inputs)
+            anew = not all(dynamics.adjustable.inputs.get(name, 1) for name in inputs)
             x = (dynamics.start(setting) if held else self.free.at(setting, anew=anew))[:, 0]
             states = np.zeros((self.system.size, len(times)))
             states[: layout.size] = x[:, None]

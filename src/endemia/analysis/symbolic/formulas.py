@@ -108,8 +108,12 @@ def pose(
     # Parameters are met in the order of the flows, which `scaling` prefers.
     for channel in dynamics.whole.system.channels:
         program.add([channel.rate])
-    untouched = found.at is None and np.array_equal(
-        Course(system, dynamics.time).state[: layout.size], dynamics.base.initial
+    untouched = (
+        found.at is None
+        and system.start is None
+        and np.array_equal(
+            Course(system, dynamics.time).state[: layout.size], dynamics.base.initial
+        )
     )
     first = [zero if stock.away else system.initial[stock.name] for stock in stocks]
     initial = program.add(first) if untouched else dynamics.base.initial[:, 0]

@@ -1,3 +1,3 @@
 """Turns a study into a System: a graph of its rates, states, events and outputs."""
 
-__all__ = ["build", "channels", "functions", "names", "parameters"]
+__all__ = ["build", "channels", "functions", "names", "parameters", "start"]

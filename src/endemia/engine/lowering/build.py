@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -12,6 +13,7 @@ from endemia import limits
 from endemia.engine.lowering import channels as lower
 from endemia.engine.lowering.events import lower_events
 from endemia.engine.lowering.names import Names, Scope
+from endemia.engine.lowering.start import placed
 from endemia.engine.strata import NONE
 from endemia.engine.system import Requirement, Stock, System, Transport
 from endemia.errors import EndemiaError, Where, suggest
@@ -30,15 +32,26 @@ def build_system(
     scaled: Sequence[str] = (),
     outputs: Mapping[str, Expression] | None = None,
     space: Space | None = None,
+    frozen: bool = False,
 ) -> System:
     """Lower a model, checking every name on the way.
 
     Each parameter, or compartment's starting value, in `varied` is replaced by an input, to be
     given per member; each in `scaled` is multiplied by one that is 1 by default. `outputs`
-    replaces the usual ones. `space` saves reading the tables and meshing again.
+    replaces the usual ones. `space` saves reading the tables and meshing again. With `frozen`,
+    t stands for the time of the start.
     """
+    if model.calibrated and not model.settled:
+        message = "`solve` and `start_at` must be settled before the study is lowered"
+        raise EndemiaError("method", message, model.file.at(), "Open it with `endemia.load`.")
     with _room_to_recurse(model.file.at()):
-        return _Builder(model, space or build_space(model.file)).build(varied, scaled, outputs)
+        builder = _Builder(model, space or build_space(model.file))
+        graph, time = builder.graph, builder.graph.time
+        graph.time = graph.constant(model.clock.start) if frozen else time
+        system = builder.build(varied, scaled, outputs)
+        graph.time = time
+    start = model.settled and model.settled.start
+    return replace(system, start=placed(start, system)[:, 0]) if start else system
 
 
 @contextmanager

@@ -1,5 +1,8 @@
 """Runs a study on its map, from event to event and output to output."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from endemia.engine.course import Course
@@ -18,7 +21,7 @@ _FRONT_CHECKS = 4
 
 def solve_map(
     system: System,
-    values: dict[str, float] | None = None,
+    values: Mapping[str, Any] | None = None,
     *,
     rtol: float | None = None,
     report: Report = lambda share: None,

@@ -35,7 +35,7 @@ def check_countable(system: System) -> None:
     names = [stock.name for stock in system.stocks if fractional[stock.span].any()]
     if not names:
         return
-    where = system.model.initial[names[0]].where
+    where = file.at("start_at") if file.start_at else system.model.initial[names[0]].where
     if why := _unlike_individuals(system, state, names):
         message = f"the starting values look like shares or densities, not individuals: {why}"
         raise EndemiaError("method", message, where, remedy)
@@ -44,13 +44,17 @@ def check_countable(system: System) -> None:
 
 
 def _unlike_individuals(system: System, state: Array, fractional: list[str]) -> str | None:
-    peaks = {name: state[system.home[name].span].max() for name in system.model.compartments}
+    peaks = dict.fromkeys(system.model.compartments, 0.0)
+    for stock in system.stocks:
+        if stock.name in peaks:
+            peaks[stock.name] = max(peaks[stock.name], state[stock.span].max())
     infected = [peaks[name] for name in system.model.file.infected]
     if 0 < max(infected, default=0) < 0.5:
         return "the infected would round to nobody"
     total = state.sum()
     each = total / np.prod(extent(system.space.cells))
     nothing_whole = len(fractional) == np.count_nonzero(list(peaks.values())) > 2
+    nothing_whole = nothing_whole and system.start is None  # as is usual in a settled state
     if each < 10 or (each < 1000 and nothing_whole and abs(total - round(total)) > 1e-6):
         return "they are small and not whole"
     return None

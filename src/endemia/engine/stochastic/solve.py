@@ -10,6 +10,7 @@ from endemia.engine.course import Course
 from endemia.engine.kernels.kernel import BoundKernel, aligned
 from endemia.engine.kernels.lanes import WIDTH, Lanes
 from endemia.engine.kernels.library import once, output_kernel, rate_kernel, row_kernel
+from endemia.engine.lowering.start import whole_individuals
 from endemia.engine.recording import Recording
 from endemia.engine.solution import Outbreaks, Solution, split_outputs
 from endemia.engine.stochastic import abreast, drivers, network
@@ -52,7 +53,9 @@ class _Ensemble:
         self.system, self.seed, self.runs = system, seed, runs
         clock, count = system.model.clock, len(runs)
         self.course = course = Course(system, clock.start, count=count)
-        np.rint(course.state, out=course.state)
+        course.state[:] = (
+            np.rint(course.state) if system.start is None else whole_individuals(system)[:, None]
+        )
         course.rounding = lambda values: _round(values, [r.random() for r in self.randoms])
         self.reactions = once(system, "reactions", lambda: tabulate(system))
         timed = once(system, "timed", lambda: _varies_smoothly(system))

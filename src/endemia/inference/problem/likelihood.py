@@ -34,7 +34,7 @@ class Likelihood:
         self, system: System, observed: Sequence[Observed], unknowns: Sequence[Unknown]
     ) -> None:
         self.system, self.observed = system, observed
-        self.predict = Predictor(system, observed)
+        self.predict = Predictor(system, observed, [one.name for one in unknowns])
         self.inputs = tuple(unknowns)
         self.size_column: dict[Observed, int] = {}
         sizes: list[Unknown] = []

@@ -44,7 +44,10 @@ def _schedule(observed: Observed, system: System) -> _Schedule:
 
 
 class Predictor:
-    def __init__(self, system: System, observed: Sequence[Observed]) -> None:
+    def __init__(
+        self, system: System, observed: Sequence[Observed], names: Sequence[str] = ()
+    ) -> None:
+        """Members give values to `names`; without any, they give all that the system takes."""
         self.system, self.observed = system, observed
         self.schedules = [_schedule(one, system) for one in observed]
         clock = system.model.clock
@@ -58,6 +61,11 @@ class Predictor:
         # A block costs the same however few it holds, and a search keeps it mostly empty.
         singly = system.space.mesh or system.size > LARGE
         self.batch = 1 if singly else fitting // BLOCK * BLOCK or fitting
+        self.calibration = None
+        if system.model.settled and names:
+            from endemia.analysis.calibration.members import calibration_for
+
+            self.calibration = calibration_for(system, names)
         self.runs = 0
         self.failure: EndemiaError | None = None  # the first that any member met
 
@@ -74,18 +82,26 @@ class Predictor:
                     mean[some] = self._read_off(one, schedule, outputs)
         return means
 
+    def inputs(self, members: Mapping[str, Array]) -> Mapping[str, Array]:
+        """All that the system takes: with the solved values and the settled start of each."""
+        if not self.calibration:
+            return members
+        settled = self.calibration(members, careful=False)
+        self.failure = self.failure or next(iter(settled.failures.values()), None)
+        return settled.members
+
     def backflows(self, member: Mapping[str, Array]) -> list[EndemiaWarning]:
         """Of the rates that turn negative in this one run."""
         return [warning for _, warning in self._run(member, watch=True).backflows]
 
     def _run(self, members: Mapping[str, Array], watch: bool = False) -> Solution:
-        system = self.system
+        system, members = self.system, self.inputs(members)
         if not system.space.mesh:
             return solve(system, members, times=self.times, rtol=RTOL, watch=watch)
         from endemia.engine.maps.solve import solve_map
 
         model = replace(system.model, clock=replace(system.model.clock, times=self.times))
-        values = {name: float(value[0]) for name, value in members.items()}
+        values = {name: value[0] for name, value in members.items()}
         return solve_map(replace(system, model=model), values, frames=len(self.times))
 
     def _solve(self, members: Mapping[str, Array]) -> Mapping[str, Array] | None:

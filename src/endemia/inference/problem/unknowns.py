@@ -14,7 +14,7 @@ from endemia.expressions.graph import UNIFORM, Array, Node
 from endemia.expressions.parser import parse
 from endemia.study.clock import number
 from endemia.study.document import Entries, Text
-from endemia.study.model import Model, resolve
+from endemia.study.model import Model, amended
 from endemia.study.schema import Fit
 
 
@@ -94,7 +94,7 @@ def read_unknowns(system: System) -> tuple[Model, list[Unknown]]:
     }
     if added:
         top = Entries.at({"parameters": Entries.at(added, section.at())}, file.at())
-        model = replace(resolve(model.layers.under(top)), scenario=model.scenario)
+        model = amended(model, top)
     written = {str(name): parse(str(name), name.where) for name in bounds}
     # It is the value before any event that is estimated.
     uneventful = replace(model, file=model.file.model_copy(update={"events": []}))

@@ -181,6 +181,8 @@ def sweep_arrays(sweep: "Sweep", title: str) -> Arrays:
     else:
         for name, values in sweep.values.items():
             arrays.add(name, ("member",), values)
+    for name, values in sweep.solved.items():
+        arrays.add(name, ("member",), values, long_name="the value that `solve` found")
     if sweep.caveats:
         arrays.attributes["R0_caveats"] = caveats = "\n".join(sweep.caveats)
         for name in {"R0", "R0_at_start"} & arrays.variables.keys():

@@ -16,7 +16,7 @@ from endemia.study.provenance import with_companions
 from endemia.study.schema import FORMAT, StudyFile, Tabular
 
 DATA = "fitted-data"
-_VALUE_KEYS = ("value", "series", "column", "between", "repeat", *Tabular.model_fields)
+_VALUE_KEYS = ("value", "solve", "series", "column", "between", "repeat", *Tabular.model_fields)
 
 
 def write_fitted_study(fit: Fit, system: System, scenarios: Iterable[Model], folder: Path) -> None:
@@ -41,12 +41,34 @@ def write_fitted_study(fit: Fit, system: System, scenarios: Iterable[Model], fol
             entries = study[key] = study.get(key) or {}
             described = _description(entries.get(name))
             entries[name] = {"value": estimate.value} | described if described else estimate.value
+    if model.base:
+        study = _under_base(study, fit.estimates, model, paths)
     if overriding := _settle_columns(study.get("parameters") or {}, system):
         # Only a study that extends another can put a parameter in the place of a column.
         top = {key: study.pop(key) for key in ("scenarios", "fit") if key in study}
         _dump(study, folder / "fitted-base.yaml")
         study = {"format": FORMAT, "extends": "fitted-base.yaml", "parameters": overriding, **top}
     _dump(study, folder / "fitted.yaml")
+
+
+def _under_base(
+    fitted: dict[str, Any], estimates: Iterable[str], model: Model, paths: Mapping[Any, str]
+) -> dict[str, Any]:
+    """A scenario that inherits what base has settled stays a scenario, as it would settle anew."""
+    assert model.base
+    study = {"format": FORMAT} | plain(_repointed(model.base.layers.document, paths))
+    study.pop("extends", None)
+    own = study["scenarios"][model.scenario] or {}
+    for key in ("parameters", "initial"):
+        for name, entry in (fitted.get(key) or {}).items():
+            estimated = name in estimates
+            if name in (own.get(key) or {}):
+                own[key][name] = entry
+            if estimated and (key == "parameters" or name in model.base.compartments):
+                study[key] = (study.get(key) or {}) | {name: entry}
+            elif estimated:
+                own[key] = (own.get(key) or {}) | {name: entry}
+    return study
 
 
 def _description(parameter: Any) -> dict[str, Any]:

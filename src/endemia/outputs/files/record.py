@@ -9,6 +9,7 @@ from typing import Any
 
 from endemia.errors import EndemiaWarning
 from endemia.outputs.text.receipts import receipts_record
+from endemia.outputs.text.settled import settled_record
 from endemia.study.model import Model
 from endemia.study.provenance import data_hashes, resolved
 from endemia.study.schema import FORMAT
@@ -16,7 +17,12 @@ from endemia.version import VERSION
 
 
 def scenario_record(model: Model) -> dict[str, Any]:
-    return {"study": resolved(model), "data": data_hashes(model), "tables": receipts_record(model)}
+    return {
+        "study": resolved(model),
+        "data": data_hashes(model),
+        "tables": receipts_record(model),
+        **settled_record(model),
+    }
 
 
 def _version(package: str) -> str:

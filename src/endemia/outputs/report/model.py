@@ -11,6 +11,7 @@ from endemia.expressions.parser import NAME
 from endemia.outputs.figures.diagram import diagram_of
 from endemia.outputs.language import MISSING, Language, phrase
 from endemia.outputs.report.blocks import Block, Equations, Heading, Paragraph, Table
+from endemia.outputs.report.caveats import beside_R0, sentence
 from endemia.outputs.report.mathematics import Mathematics
 from endemia.outputs.text.equations import definitions, derivatives
 from endemia.space.layout import Space
@@ -18,7 +19,7 @@ from endemia.space.rosters import Roster
 from endemia.study.clock import number
 from endemia.study.document import Text
 from endemia.study.model import Model
-from endemia.study.schema import Event, Link, Move, Parameter
+from endemia.study.schema import Event, Link, Move
 
 _MOST_FLOWS = 300
 _KEYS = {
@@ -53,12 +54,23 @@ class Description:
             rows = [[self.math.name(name), self._link(link)] for name, link in file.links.items()]
             yield Table(say("Links"), [say("Name"), say("Value")], rows, words=2)
         yield from self._parameters(model, space)
+        for name, solved in model.settled.solved.items() if model.settled else ():
+            yield from beside_R0(solved.caveats, say, name)
         rows = [
             [name, label or "", self.math.formula(file.initial.get(name) or "0")]
             for name, label in file.compartments.items()
         ]
         header = [say("Compartment"), say("Meaning"), say("At the start")]
         yield _without_blanks(say("Starting values"), header, rows)
+        if start := model.settled and model.settled.start:
+            said = say(
+                "The run does not begin at these values, but in the state that they settle into."
+            )
+            if start.inherited:
+                said = say(
+                    "The run does not begin at these values, but in the settled state of base."
+                )
+            yield Paragraph(" ".join([said, *(sentence(note, say) for note in start.notes)]))
         if file.events:
             rows = [[self._when(event, model), self._changes(event)] for event in file.events]
             yield Table(say("Events"), [say("When"), say("Change")], rows, words=2)
@@ -108,8 +120,16 @@ class Description:
             return say("from {file}", file=link.file.path.name)
         return say("radiation model") if link.model == "radiation" else say("gravity model")
 
-    def _value(self, parameter: Parameter) -> str:
-        say = self.say
+    def _value(self, name: str, model: Model) -> str:
+        say, parameter = self.say, model.file.parameters[Text(name)]
+        if solved := model.settled and model.settled.solved.get(name):
+            value, goal = (
+                say.number(solved.value, 6),
+                str(parameter.solve).replace(".", say.decimal),
+            )
+            if solved.inherited:
+                return say("{value}, solved from {goal} in base", value=value, goal=goal)
+            return say("{value}, solved from {goal}", value=value, goal=goal)
         if not parameter.value:
             series = parameter.series
             return say("a time series from {file}", file=series.path.name) if series else MISSING
@@ -124,7 +144,7 @@ class Description:
 
     def _parameters(self, model: Model, space: Space) -> Iterator[Table]:
         say, parameters = self.say, model.file.parameters
-        values = {str(name): self._value(parameter) for name, parameter in parameters.items()}
+        values = {str(name): self._value(name, model) for name in parameters}
         keys = ("parameters", "define", "flows", "equations", "initial", "links", "move", "events")
         used = set(NAME.findall(str([model.layers.document.get(key) for key in keys])))
         with warnings.catch_warnings(action="ignore"):  # they were given when the study was read
@@ -188,9 +208,7 @@ class Description:
             return [name for name in new if old.get(name) != new[name]]
 
         parameters = [name for name in file.parameters if name in changed("parameters")]
-        parts = [
-            math.name(name) + " = " + self._value(file.parameters[name]) for name in parameters
-        ]
+        parts = [math.name(name) + " = " + self._value(name, model) for name in parameters]
         parts += [math.assignment(n, v) for n, v in file.define.items() if n in changed("define")]
         links = [name for name in file.links if name in changed("links")]
         parts += [math.name(name) + ": " + self._link(file.links[name]) for name in links]
@@ -199,6 +217,10 @@ class Description:
         starts = [math.assignment(n, v) for n, v in file.initial.items() if n in changed("initial")]
         if starts:
             yield say("At the start") + ": " + Markup(";&emsp;").join(starts)
+        if (start := model.settled and model.settled.start) and not start.inherited:
+            yield say("It begins in a settled state of its own.")
+        elif first.file.start_at and not start:
+            yield say("It begins at its starting values, which are not left to settle.")
         if changed("time"):
             yield span(model, say)
         known = [str(event) for event in first.layers.document.get("events") or []]

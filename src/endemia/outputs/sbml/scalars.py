@@ -129,6 +129,8 @@ class Scalars:
         name, start = stock.name, _array([ZERO])
         if name in system.initial and not stock.away:
             start = self._known[system.initial[name]]
+        if system.start is not None:
+            start = _array(list(map(number, system.start[stock.span]))).reshape(extent(node.domain))
         if system.residents[name] is not node:
             name += "_away" if stock.away else "_home"
         entry = Entry("species", self._labels.get(stock.name, ""))

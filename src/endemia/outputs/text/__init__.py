@@ -1,3 +1,3 @@
 """Accounts for the terminal, for notebooks and for a thesis."""
 
-__all__ = ["analysis", "description", "equations", "fit", "latex", "receipts", "summary"]
+__all__ = ["analysis", "description", "equations", "fit", "latex", "receipts", "settled", "summary"]

@@ -42,7 +42,7 @@ def read_matrix(
 ) -> Entries:
     """`known` are the names of the places and groups, for a table that lacks its own."""
     if table.options.tally:
-        return _tally(table, _likely_ends(table), column, where)
+        return _tally(table, likely_ends(table), column, where)
     unlabelled = _read_unlabelled(table, known, where)
     if unlabelled or _is_square(table, table.whole[table.columns[0]].cells):
         if column is not None:
@@ -102,7 +102,7 @@ def _read_list(table: Table, origin: str, destination: str, name: str) -> Entrie
     return Entries(origins, destinations, values, np.arange(len(table)), (origin, destination))
 
 
-def _likely_ends(table: Table) -> Sequence[str]:
+def likely_ends(table: Table) -> Sequence[str]:
     """A list of journeys has other columns too, so its headings may say which are the ends."""
     named = [[c for c in table.columns if end & {*words(c)}] for end in (_ORIGIN, _DESTINATION)]
     ends = [found[0] for found in named if len(found) == 1]

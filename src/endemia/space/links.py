@@ -8,8 +8,10 @@ import numpy as np
 from endemia import limits
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.graph import Array, Axis, Domain, Index, Integers
+from endemia.inputs.link_times import read_dated
 from endemia.inputs.matrices import Entries, read_between, read_matrix
 from endemia.inputs.receipts import first_few
+from endemia.inputs.series import Demand
 from endemia.inputs.tables.table import Table, without_garbage_collection
 from endemia.space import mobility
 from endemia.space.layout import Space
@@ -71,6 +73,7 @@ class Matrix:
     keys: Integers
     values: Array
     along: str | None = None  # the stratum whose members it joins, if it leaves the others alone
+    dated: tuple[Array, Array] | None = None  # times, and a row for each; `values` are its columns
 
     @classmethod
     def of(cls, roster: Roster, origin: Integers, destination: Integers, values: Array) -> "Matrix":
@@ -79,25 +82,35 @@ class Matrix:
 
 
 @without_garbage_collection()
-def read_link(name: str, link: Link, space: Space) -> Matrix:
+def read_link(name: str, link: Link, space: Space, demand: Demand) -> Matrix:
     assert link.file is not None
     table = link.table(link.file, f"links.{name}")
     rosters = _joinable(link, space)
     where = link.at("column" if link.column else "file")
-    if link.origin and link.destination:
-        entries = read_between(table, link.origin, link.destination, link.column, where)
+    named = (link.origin, link.destination) if link.origin and link.destination else None
+    known, dated = [roster.index for roster in rosters], None
+    if link.time:
+        dated = read_dated(table, link.time, named, link.column, where, known, demand)
+        table, entries = dated.table, dated.entries
+    elif named:
+        entries = read_between(table, *named, link.column, where)
     else:
-        entries = read_matrix(table, link.column, where, [roster.index for roster in rosters])
+        entries = read_matrix(table, link.column, where, known)
     limits.LINKS.check(len(entries.values), link.file.where)
     roster = _joined(link, entries, rosters)
     origin, destination = _positions(roster, table, entries)
     values, rows, size = entries.values, entries.rows, roster.axis.size
+    when = dated.moments if dated else np.zeros_like(rows)
+
+    def key(a: Integers, b: Integers) -> Integers:
+        return (when * size + a) * size + b
+
     if link.tally:
         # Two spellings of a pair add up, and so do its two directions if they are one link.
         if link.symmetric:
             origin, destination = np.sort([origin, destination], axis=0)
-        _, first, pair = np.unique(origin * size + destination, True, True)
-        origin, destination, rows = origin[first], destination[first], rows[first]
+        _, first, pair = np.unique(key(origin, destination), True, True)
+        origin, destination, rows, when = (a[first] for a in (origin, destination, rows, when))
         values = np.bincount(pair, values).astype(float)
 
     def refuse(pairs: tuple[Integers, Integers], problem: str, remedy: str) -> None:
@@ -106,24 +119,43 @@ def read_link(name: str, link: Link, space: Space) -> Matrix:
             message = f"the link from {' to '.join(ends)} {problem} {table.where(int(rows[first]))}"
             raise EndemiaError("link", message, table.where(int(rows[second])), remedy)
 
-    refuse(_repeats(origin * size + destination), "is also at", "Keep one row, or add them up.")
+    other = "choose rows with `keep`" if dated else "name their column of times with `time`"
+    refuse(
+        _repeats(key(origin, destination)), "is also at", f"Keep one row, add them up, or {other}."
+    )
     if link.symmetric:
-        pair = np.minimum(origin, destination) * size + np.maximum(origin, destination)
-        first, second = _repeats(pair)
+        first, second = _repeats(key(*np.sort([origin, destination], axis=0)))
         differ = ~np.isclose(values[first], values[second], rtol=1e-12, atol=0)
         if entries.square:  # zeros fill the empty half of a triangular table
             differ &= (values[first] != 0) & (values[second] != 0)
         remedy = "Make them equal, or remove `symmetric`."
         refuse((first[differ], second[differ]), "disagrees with its mirror at", remedy)
         origin, destination = np.r_[origin, destination], np.r_[destination, origin]
-        values = np.r_[values, values]
+        values, when = np.r_[values, values], np.r_[when, when]
     exists = values != 0
-    origin, destination, values = origin[exists], destination[exists], values[exists]
+    origin, destination, values, when = (a[exists] for a in (origin, destination, values, when))
+    if not (dated and len(values)):
+        return _along(roster, origin, destination, values, space, link.file.where)
+    pairs, column = np.unique(destination * size + origin, return_inverse=True)
+    remedy = "Keep fewer times, or fewer links."
+    limits.SERIES_VALUES.check(len(dated.times) * len(pairs), link.file.where, remedy)
+    grid = np.zeros((len(dated.times), len(pairs)))
+    grid[when, column] = values
+    matrix = _along(
+        roster, pairs % size, pairs // size, np.arange(len(pairs)), space, link.file.where
+    )
+    return replace(matrix, dated=(dated.times, grid))
+
+
+def _along(
+    roster: Roster, origin: Integers, end: Integers, values: Array, space: Space, where: Where
+) -> Matrix:
+    """A link between a stratum's members joins the groups that differ only in that stratum."""
     if not (space.groups and roster in space.strata):
-        return Matrix.of(roster, origin, destination, values)
+        return Matrix.of(roster, origin, end, values)
     groups = np.argsort(roster.owner, kind="stable").reshape(len(roster.index), -1)  # by member
-    limits.LINKS.check(len(values) * groups.shape[1], link.file.where)
-    ends = groups[origin].ravel(), groups[destination].ravel()
+    limits.LINKS.check(len(values) * groups.shape[1], where)
+    ends = groups[origin].ravel(), groups[end].ravel()
     matrix = Matrix.of(space.groups, *ends, np.repeat(values, groups.shape[1], axis=0))
     return replace(matrix, along=roster.key)
 

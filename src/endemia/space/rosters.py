@@ -52,10 +52,15 @@ class Roster:
         headings = self.table.columns if self.table else ()
         return list(dict.fromkeys(identifier(c) for c in headings if c != self.name_column))
 
+    @property
+    def listed(self) -> Sequence[str]:
+        """The names of all the file's rows, also of those that are not in use."""
+        every = self.table.whole.get(self.name_column or "") if self.table else None
+        return every.cells if every else ()
+
     def left_out(self, name: str) -> bool:
         """Whether the file has a row of that name, for a name that is not in use."""
-        every = self.table.whole.get(self.name_column or "") if self.table else None
-        return bool(every and NameIndex(every.cells, "name").matches(name))
+        return bool(NameIndex(self.listed, "name").matches(name))
 
     def values(self, column: str) -> Array:
         assert self.table is not None

@@ -120,13 +120,6 @@ def resolve(layers: Layers, scenario: str = BASE, values: Mapping[str, Any] | No
         layers = layers.under(Entries.at(overlay, layers.document.where), override=True)
     file = validate(layers.document)
     _check_names(file)
-    for section, keys in (
-        *((parameter, ["file", "by"]) for parameter in file.parameters.values()),
-        *((link, ["time"]) for link in file.links.values()),
-    ):
-        for key in section.given(*keys):
-            raise EndemiaError("key", f"`{key}` cannot be read yet", section.at(key))
-
     flows = tuple(
         Flow(*ends, flow.rate, flow.arrow.each, flow.new_infection, flow.ode_only, flow.stages)
         for flow in file.flows

@@ -13,12 +13,14 @@ from endemia.study.schema import FORMAT, Tabular
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 # Giving one of these keys withdraws the inherited ones that it cannot stand beside.
-_TABLE = ("series", "file", "column", "by", "default", "between", "repeat", *Tabular.model_fields)
+# `by` stays, so that the total of a value that replaces a table is still over the same strata.
+_SERIES = ("series", "time", "between", "repeat")
+TABLE_KEYS = (*_SERIES, "file", "column", "default", "name", *Tabular.model_fields)
 _DISPLACES = {
-    "value": (*_TABLE, "solve"),
-    "solve": (*_TABLE, "value"),
+    "value": (*TABLE_KEYS, "solve"),
+    "solve": (*TABLE_KEYS, "value"),
     "series": ("value", "solve", "file"),
-    "file": ("rows", "value", "solve", "series", "between", "repeat"),
+    "file": ("rows", "value", "solve", *_SERIES),
     "rows": ("file",),
     "nodes": ("spacing",),
     "spacing": ("nodes",),

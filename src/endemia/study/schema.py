@@ -136,6 +136,10 @@ class Parameter(Tabular):
     """What the value differs by: place, group, or strata."""
     default: Formula | None = None
     """The value of a combination that the table lacks."""
+    name: Words | None = None
+    """The column of places, or several to be joined, if it is not found unaided."""
+    time: Word | None = None
+    """Likewise the column of a series' times."""
     between: Literal["step", "linear"] = "step"
     repeat: Formula | None = None
     solve: Word | None = None
@@ -144,12 +148,12 @@ class Parameter(Tabular):
     def check(self) -> None:
         if self.given("value", "series", "file", "solve"):
             self.one_of("value", "series", "file", "solve")
-        self.only_with("series", "between", "repeat")
+        self.only_with("series", "between", "repeat", "time")
         if self.file:
             self.one_of("by")
         else:
-            self.only_with("series", "column", "by", *Tabular.model_fields)
-        self.only_with("by", "default")
+            self.only_with("series", "column", "default", "name", *Tabular.model_fields)
+        self.only_with("by", "default", "name")
 
 
 class Rate(Section):

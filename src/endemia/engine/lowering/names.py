@@ -8,7 +8,13 @@ import numpy as np
 
 from endemia import limits
 from endemia.engine.lowering.functions import Functions
-from endemia.engine.lowering.parameters import column_node, columns_in_force, series_node
+from endemia.engine.lowering.parameters import (
+    column_node,
+    columns_in_force,
+    demand_of,
+    rosters_by,
+    table_node,
+)
 from endemia.engine.strata import NONE, By, Strata
 from endemia.engine.system import Held, Requirement
 from endemia.errors import EndemiaError, Where, suggest
@@ -73,7 +79,7 @@ class Names:
         self.held: dict[str, Held] = {}
         self.windows: list[Mapping[str, Override]] = []
         self._meanings: dict[tuple[str, Scope], Node | OnLinks] = {}
-        self._given: dict[str, Node | Matrix] = {}
+        self._given: dict[str, Node | OnLinks] = {}
         self._relinks: dict[tuple[Pattern, Pattern], tuple[Index, Node]] = {}
         self._pending: list[str] = []
 
@@ -147,7 +153,8 @@ class Names:
         """A column keeps its strata when one number replaces it, so that its total stays right."""
         parameter = self.file.parameters.get(cast(Text, name))
         listed = [stratum.key for stratum in self.space.strata if name in stratum.columns]
-        return self.strata.all.intersection([*listed, *((parameter and parameter.by) or ())])
+        listed += [roster.key for roster in rosters_by(parameter, self.space)] if parameter else []
+        return self.strata.all.intersection(listed)
 
     def _own_value(self, name: str, scope: Scope, where: Where) -> Node:
         if name in self.columns:
@@ -156,10 +163,8 @@ class Names:
         parameter = self.file.parameters[cast(Text, name)]
         if parameter.value is None:
             if name not in self._given:
-                self._given[name] = series_node(self.graph, name, parameter, self.model.clock)
-            series = self._given[name]
-            assert isinstance(series, Node)
-            return series
+                self._given[name] = table_node(self.strata, name, parameter, self.model.clock)
+            return cast(Node, self._given[name])
         label = f"the parameter {name}"
         node = self.lower(parameter.value, scope, label)
         if node.live:
@@ -175,21 +180,27 @@ class Names:
             result = self.lower_on_links(link.value, scope, f"the link {name}")
         else:
             if name not in self._given:
-                self._given[name] = (
-                    read_link(name, link, self.space) if link.file else self._model(link)
-                )
-            matrix = self._given[name]
-            assert isinstance(matrix, Matrix)
-            pattern = self.patterns.of(matrix.roster, matrix.keys)
-            values = graph.constant(matrix.values, pattern.domain, ("link", name))
-            self.strata.declare(values, [matrix.along] if matrix.along else self.strata.all)
-            result = OnLinks(values, pattern)
+                self._given[name] = self._matrix(name, link)
+            result = cast(OnLinks, self._given[name])
         if not link.normalize:
             return result
         origin = result.pattern.origin
         return replace(
             result, node=result.node / graph.gather(graph.scatter(result.node, origin), origin)
         )
+
+    def _matrix(self, name: str, link: Link) -> OnLinks:
+        graph, demand = self.graph, demand_of(self.model.clock)
+        matrix = read_link(name, link, self.space, demand) if link.file else self._model(link)
+        pattern = self.patterns.of(matrix.roster, matrix.keys)
+        values = graph.constant(matrix.values, pattern.domain)
+        self.strata.declare(values, [matrix.along] if matrix.along else self.strata.all)
+        if matrix.dated:
+            times, table = matrix.dated
+            values = graph.lookup(
+                graph.steps(graph.time, times, np.arange(len(times))), values, table
+            )
+        return OnLinks(values, pattern)
 
     def _model(self, link: Link) -> Matrix:
         places = self.space.places

@@ -1,10 +1,16 @@
 """The values that a study gives: its parameters, its tables' columns and its time series."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from endemia import limits
+from endemia.engine.strata import Strata
 from endemia.errors import EndemiaError, Where, suggest, warn
-from endemia.expressions.graph import Graph, Node
-from endemia.inputs.series import Demand, read_series
+from endemia.expressions.graph import Array, Graph, Node, extent, join
+from endemia.inputs.breakdowns import Key, Request, read_values
+from endemia.inputs.series import Demand, Series, read_series
+from endemia.inputs.tables.table import without_garbage_collection
 from endemia.space.layout import Space
 from endemia.space.rosters import Roster
 from endemia.study.clock import Clock, number
@@ -62,41 +68,84 @@ def column_node(graph: Graph, name: str, rosters: list[Roster], where: Where) ->
     return graph.constant(rosters[0].values(name), rosters[0].domain, ("column", name))
 
 
-def series_node(graph: Graph, name: str, parameter: Parameter, clock: Clock) -> Node:
-    """A series holds its first value before its first row, and its last after its last."""
-    assert parameter.series is not None
-    table = parameter.table(parameter.series, f"parameters.{name}")
-    period = number(parameter.repeat, positive=True) if parameter.repeat else None
+def rosters_by(parameter: Parameter, space: Space) -> list[Roster]:
+    """What a parameter differs by, the places first."""
+    places, groups = ([r for r in space.rosters if r.dimension == k] for k in (0, 1))
+    known = {"place": places, "group": groups}
+    known |= {f"{word}s": rosters for word, rosters in known.items()}
+    known |= {stratum.key: [stratum] for stratum in space.strata}
+    for word in parameter.by or ():
+        if not known.get(word):
+            choices = [name for name in known if known[name] and name not in ("places", "groups")]
+            remedy = (
+                f"{suggest(word, choices, 'choices')} To name a column of the table, use `name`."
+            )
+            raise EndemiaError(
+                "name", f"the study has no '{word}' to differ by", word.where, remedy
+            )
+    return [r for r in space.rosters if any(r in known[word] for word in parameter.by or ())]
+
+
+def demand_of(clock: Clock) -> Demand:
     # Analysis follows a seasonal model through one `time.period`, however short the run is.
-    until = max(clock.end, clock.start + (clock.period or 0))
-    demand = Demand(
-        clock.start, until, parameter.between == "linear", period, parameter.at("repeat")
-    )
-    column = parameter.column and table.column(parameter.column, parameter.column.where)
-    times, values, last = read_series(table, name, column, clock.calendar, demand, parameter.at())
+    return Demand(clock.calendar, clock.start, max(clock.end, clock.start + (clock.period or 0)))
 
-    at = graph.time
-    if period:
-        first = graph.constant(times[0])
-        at = first + graph.apply("mod", at - first, graph.constant(period))
-        if times[-1] - times[0] < period * (1 - 1e-12):
-            times, values = np.r_[times, times[0] + period], np.r_[values, values[0]]
+
+@without_garbage_collection()
+def table_node(strata: Strata, name: str, parameter: Parameter, clock: Clock) -> Node:
+    """A parameter from a `file` or a `series`."""
+    graph, rosters = strata.graph, rosters_by(parameter, strata.space)
+    keys = [Key(r.index.kind if r.dimension else "place", r.index, r.listed) for r in rosters]
+    default = number(parameter.default) if parameter.default else None
+    request = Request(name, parameter.at(), parameter.column, keys, default, parameter.name or ())
+    limits.SERIES_VALUES.check(request.size, parameter.at("by"))
+    path = parameter.file or parameter.series
+    assert path is not None
+    table = parameter.table(path, f"parameters.{name}")
+    domain = join(*(roster.domain for roster in rosters))
+    cells = np.zeros(extent(domain), np.intp)
+    for roster in rosters:
+        cells = cells * len(roster.index) + np.expand_dims(roster.owner, 1 - roster.dimension)
+
+    def constant(values: Array) -> Node:
+        return strata.declare(graph.constant(values, domain), [roster.key for roster in rosters])
+
+    if parameter.file:
+        return constant(read_values(table, request)[cells])
+    period = number(parameter.repeat, positive=True) if parameter.repeat else None
+    linear = parameter.between == "linear"
+    demand = replace(demand_of(clock), linear=linear, repeat=period, where=parameter.at("repeat"))
+    series = read_series(table, request, demand, parameter.time)
+    if not period:
+        _warn_of_gaps(request, parameter, series, clock)
+    return _over_time(graph, series, demand, constant(cells) if rosters else None)
+
+
+def _over_time(graph: Graph, series: Series, demand: Demand, cells: Node | None) -> Node:
+    """A series holds its first value before its first row, and its last after its last."""
+    times, values, first = series.times, series.values, graph.constant(series.times[0])
+    if demand.repeat:
+        at = first + graph.apply("mod", graph.time - first, graph.constant(demand.repeat))
     else:
-        _warn_of_gaps(name, parameter, times, last, clock)
-        at = graph.apply("max", at, graph.constant(times[0]))
-    level = graph.steps(at, times, values)
-    if parameter.between == "step":
-        return level
-    slope = graph.steps(at, times, np.r_[np.diff(values) / np.diff(times), 0.0])
-    return level + slope * (at - graph.steps(at, times, times))
+        at = graph.apply("max", graph.time, first)
+
+    def held(table: Array) -> Node:
+        return graph.lookup(row, cells, table) if cells else graph.steps(at, times, table[:, 0])
+
+    row = graph.steps(at, times, np.arange(len(times)))
+    if not demand.linear:
+        return held(values)
+    slopes = np.r_[np.diff(values, axis=0) / np.diff(times)[:, None], 0 * values[:1]]
+    return held(values) + held(slopes) * (at - graph.steps(at, times, times))
 
 
-def _warn_of_gaps(
-    name: str, parameter: Parameter, times: np.ndarray, last: float, clock: Clock
-) -> None:
+def _warn_of_gaps(request: Request, parameter: Parameter, series: Series, clock: Clock) -> None:
     # A step holds until the next one by its nature; a line or a tally is cut short by its end.
-    short = (parameter.between == "linear" or parameter.tally) and last < clock.end
-    if times[0] > clock.start or short or last < clock.start:
-        message = f"the series '{name}' covers t = {times[0]:g} to {last:g}, not the whole run"
+    until = clock.end if parameter.between == "linear" or parameter.tally else clock.start
+    short = [(k, a, b) for k, (a, b) in series.covered.items() if a > clock.start or b < until]
+    for cell, first, last in short[:1]:
+        message = f"the series '{request.name}' covers t = {first:g} to {last:g}"
+        message += f" for {request.describe(cell)}" if request.keys else ""
+        message += ", not the whole run" + f" (nor for {len(short) - 1} more)" * (len(short) > 1)
         remedy = "Its first and last values hold outside that; add rows, or `repeat`."
         warn("reading", message, parameter.at("series"), remedy)

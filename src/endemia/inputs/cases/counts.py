@@ -308,12 +308,12 @@ def _look_up(table: Table, column: str, rows: Integers, index: NameIndex) -> Int
     cells, positions = table.text(column), {}
     for row in rows.tolist():
         if (name := cells[row]) not in positions:
-            positions[name] = _find(table, column, row, index)
+            positions[name] = find_name(table, column, row, index)
     table.receipt.matched((name, index.names[k]) for name, k in positions.items())
     return np.array([positions[cells[row]] for row in rows.tolist()])
 
 
-def _find(table: Table, column: str, row: int, index: NameIndex) -> int:
+def find_name(table: Table, column: str, row: int, index: NameIndex) -> int:
     cells = table.cells[column].cells
     try:
         return index.find(cells[row])

@@ -33,6 +33,13 @@ def complete_rows(table: Table, columns: Sequence[str]) -> tuple[Table, Integers
     return table.take(rows), rows
 
 
+def check_tally(table: Table) -> None:
+    if (name := table.get(table.options.tally or "")) and set(table.cells[name].cells) != {"1"}:
+        message = f"`tally` counts each row as one case, and ignores the column '{name}'"
+        remedy = "If that column holds the cases, remove `tally`; else give `tally` another name."
+        warn("reading", message, table.where(None, name), remedy)
+
+
 def tally_periods(
     table: Table, times: Times, calendar: Calendar, side: str, series: int = 1
 ) -> tuple[Floats, Floats, Integers]:
@@ -40,10 +47,7 @@ def tally_periods(
 
     `side` is how plain times are taken unless `covers` says. There will be `series` counts in each.
     """
-    if (name := table.get(table.options.tally or "")) and set(table.cells[name].cells) != {"1"}:
-        message = f"`tally` counts each row as one case, and ignores the column '{name}'"
-        remedy = "If that column holds the cases, remove `tally`; else give `tally` another name."
-        warn("reading", message, table.where(None, name), remedy)
+    check_tally(table)
     table.receipt.remark("Each row is one case, and a period without rows has none.")
     start, end = _periods_of_rows(table, times, calendar, table.options.covers or side)
     spans, first_rows, positions = np.unique(

@@ -12,11 +12,12 @@ from endemia.engine.system import System
 from endemia.inference.findings import Fit
 from endemia.study.document import Text, plain
 from endemia.study.model import Model
+from endemia.study.overlay import TABLE_KEYS
 from endemia.study.provenance import with_companions
-from endemia.study.schema import FORMAT, StudyFile, Tabular
+from endemia.study.schema import FORMAT, StudyFile
 
 DATA = "fitted-data"
-_VALUE_KEYS = ("value", "solve", "series", "column", "between", "repeat", *Tabular.model_fields)
+_VALUE_KEYS = ("value", "solve", *TABLE_KEYS)
 
 
 def write_fitted_study(fit: Fit, system: System, scenarios: Iterable[Model], folder: Path) -> None:

@@ -130,6 +130,8 @@ class Description:
             if solved.inherited:
                 return say("{value}, solved from {goal} in base", value=value, goal=goal)
             return say("{value}, solved from {goal}", value=value, goal=goal)
+        if parameter.file:
+            return say("from {file}", file=parameter.file.path.name)
         if not parameter.value:
             series = parameter.series
             return say("a time series from {file}", file=series.path.name) if series else MISSING

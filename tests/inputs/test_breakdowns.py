@@ -291,7 +291,7 @@ def test_analysis_at_a_time_and_over_a_period(study):
     assert [endemia.load(made).analyze(at=t).R0 for t in (1, 5, 8)] == pytest.approx([2.5, 1, 5])
     made["time"]["period"] = 10
     found = endemia.load(made).analyze()
-    assert found.R0 == pytest.approx(3.7 / 2, rel=1e-3)
+    assert pytest.approx(3.7 / 2, rel=1e-3) == found.R0
 
 
 def test_a_fitted_study_carries_its_tables(study, tmp_path):

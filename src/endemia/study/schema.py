@@ -277,6 +277,8 @@ class Event(Section):
     until: Word | None = None
     """A time; or, with `when`, a condition."""
     duration: Formula | None = Field(None, alias="for")
+    each_time: Flag = False
+    """With `when`, set parameters anew each time, and not once and for good."""
     every: Formula | None = None
     where: Region | None = None
     """Places, groups or regions, or an expression."""
@@ -284,7 +286,9 @@ class Event(Section):
 
     def check(self) -> None:
         self.one_of("at", "from", "when")
-        self.only_with("when", "for")
+        self.only_with("when", "for", "each_time")
+        if self.each_time:
+            self.one_of("each_time", "until", "for")
         if self.condition:
             self.one_of("when", "every")
             if self.duration:

@@ -135,9 +135,18 @@ class Model:
         self.add("InitialAssignment", Symbol=name, Math=formula)
         return self
 
-    def event(self, trigger, early=True, before=False, priority=None, delay=None, **values):
+    def event(
+        self,
+        trigger,
+        early=True,
+        before=False,
+        priority=None,
+        delay=None,
+        persistent=True,
+        **values,
+    ):
         event = self.add("Event", UseValuesFromTriggerTime=early)
-        self.add("Trigger", event, Math=trigger, InitialValue=before, Persistent=True)
+        self.add("Trigger", event, Math=trigger, InitialValue=before, Persistent=persistent)
         for kind, formula in (("Priority", priority), ("Delay", delay)):
             if formula is not None:
                 self.add(kind, event, Math=formula)

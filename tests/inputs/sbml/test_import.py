@@ -293,19 +293,23 @@ REFUSED = [
     ("in a chain is over the limit", "Rule", lambda: chain(1000)),
     ("a delay", "<assignmentRule", lambda: sir().rule("beta", "delay(I, 2)").text),
     ("an algebraic rule", "<algebraicRule", algebraic),
-    ("triggered by the state", "<event ", lambda: sir().event("I > 50", beta=0).text),
-    ("triggered by the state", "<event ", lambda: sir().event("time > 5 && I > 50", beta=0).text),
-    ("neither a fixed time", "<event ", lambda: sir().event("sin(time) > 0", beta=0).text),
+    ("only an instant", "<event ", lambda: sir().event("time == 5 && I > 50", beta=0).text),
+    ("priority that changes", "<event ", lambda: sir().event("I > 50", priority="I", beta=0).text),
     (
-        "neither a fixed time",
+        "which have priorities",
         "<event ",
-        lambda: sir().event("time > gamma", gamma="2 * gamma").text,
+        lambda: (
+            sir()
+            .event("I > 50", priority=3, gamma=1)
+            .event("gamma > 0.5", priority=2, beta=0)
+            .event("I > 50", priority=1, beta=0.001)
+            .text
+        ),
     ),
-    ("this delay", "<event ", lambda: sir().event("time > 1", delay=2, S="I").text),
     (
-        "each other's results",
+        "not persistent",
         "<event ",
-        lambda: sir().event("time > 1", early=False, S=1).event("time > 1", I="S").text,
+        lambda: sir().event("I > 50", gamma=1).event("time > gamma", persistent=False, S=1).text,
     ),
     (
         "a fast reaction",

@@ -45,7 +45,7 @@ def series_by_id(result, document):
     }
     found = {}
     for name, array in result.data_vars.items():
-        axes = [axis for axis in ("place", "group") if axis in array.dims]
+        axes = [axis for axis in array.dims if axis != "time"]
         for cell in np.ndindex(*(array.sizes[axis] for axis in axes)):
             own = array.isel(dict(zip(axes, cell, strict=True)))
             labels = [str(own[axis].values) for axis in axes]
@@ -178,6 +178,96 @@ def test_series_on_a_clock_that_starts_late(options, tmp_path):
         "events": [{"at": 2001, "set": VACCINATE}],
     }
     assert_both_ways(study, tmp_path)
+
+
+LOCKDOWN = {"when": "I > 60", "until": "I < 40", "set": {"beta": "beta / 9"}}
+TRIGGERS = {
+    "until": [LOCKDOWN],
+    "for": [{"when": "I > 30", "for": 4.5, "set": {"beta": 0.01, "gamma": "gamma + I / 200"}}],
+    "for good": [{"when": "cases > 90", "set": {"beta": "beta / 2"}}],
+    "until a time": [{"when": "I > 20", "until": 17.5, "set": {"beta": 0.05}}],
+    "true at the start": [{"when": "S > 50", "for": 6.5, "set": {"beta": 0}}],
+    "instants": [{"when": "I > 40", "set": {"I": "I / 3", "R": "R + 2 * I / 3"}}],
+    "each time": [{"when": "sin(t) > 0.5", "each_time": True, "set": {"beta": "0.9 * beta"}}],
+    "in order": [
+        {"when": "I > 40", "set": {"R": "R + 7"}},
+        {"when": "I > 40", "set": {"S": "S - R"}},
+        {"when": "S < 900", "set": {"gamma": 0.2}},
+    ],
+    "with times": [
+        {"from": 3, "until": 25, "set": {"beta": "1.5 * beta"}},
+        LOCKDOWN,
+        {"at": 12, "set": {"beta": 0.5}},
+    ],
+    "after an event at the start": [
+        {"at": 0, "set": {"I": 3}},
+        {"when": "I > 5", "set": {"S": "S / 2"}},
+    ],
+}
+
+
+@pytest.mark.parametrize("name", TRIGGERS)
+def test_triggers(name, tmp_path):
+    assert_both_ways(SIR | {"events": TRIGGERS[name]}, tmp_path)
+
+
+STAGES = {
+    "flows": [SIR["flows"][0], {"I -> R": {"rate": "gamma * I", "stages": 3}}, {"I ->": "I / 50"}]
+}
+SEEDED = {"initial": {"S": "size", "I": "size / 40"}}
+CULL = {"when": "I > 35", "set": {"I": "I / 2", "S": "0.9 * S", "R": "R + I / 2 + 0.1 * S"}}
+COSTS = {"cost": {"rate": "3 * I + t", "discount": 0.5}, "overall": {"rate": "total(I)"}}
+STRAINS = {
+    "time": {"end": 30, "unit": "day"},
+    "strata": {"age": AGES, "strain": [{"name": "a", "fitness": 1}, {"name": "b", "fitness": 1.2}]},
+    "compartments": {"S": {"by": ["age"]}, "I": {}, "R": {"by": []}},
+    "infected": ["I"],
+    "parameters": SIR["parameters"],
+    "define": {"force": "beta * fitness * total(I, age) / 1000"},
+    "flows": [{"S -> I": "contacts * force * S"}, {"I -> R": {"rate": "gamma * I", "stages": 2}}],
+    "initial": {"S": 400, "I": "2 * fitness"},
+    "count": {"cases": "S -> I", "cost": {"rate": "total(I, strain)"}},
+}
+BY_AGE = [
+    {"when": "total(I, strain) > 40", "for": 3.5, "set": {"beta": "beta / 4"}},
+    {"when": "total(I, strain) > 70", "set": {"S": "S / 2", "I": "0.8 * I"}},
+    {"from": 2, "until": 25, "where": ["b"], "set": {"gamma": 0.05}},
+    {"at": 9, "where": ["15+"], "set": {"gamma": 0.2}},
+]
+LANGUAGE = {
+    "stages": SIR | STAGES | {"events": [CULL, {"at": 3, "set": {"I": "I + 9"}}]},
+    "running sums": SPATIAL | {"time": {"end": 40, "unit": "day"}, "count": COSTS},
+    "windows by place": SPATIAL | SEEDED | {"events": [LOCKDOWN | {"where": "size > 200"}]},
+    "a window for all places": SPATIAL
+    | {"events": [LOCKDOWN | {"when": "total(I) > 60", "until": "total(I) < 40"}]},
+    "places that fire together": SPATIAL
+    | {"events": [{"when": "t > 4.5 and S > 200", "set": {"I": "I + total(I)"}}]},
+    "commuters": COMMUTING | SEEDED | {"events": [LOCKDOWN, CULL]},
+    "commuters in stages": COMMUTING | SEEDED | STAGES | {"events": [CULL]},
+    "strata": STRAINS,
+    "events in strata": STRAINS | {"events": BY_AGE},
+    "commuters in strata": STRAINS
+    | {"places": TOWNS[:2], "links": SPATIAL["links"], "events": BY_AGE[:2]}
+    | {"move": [{"who": "S", "commute": "0.3 * roads", "return": 0.5}]}
+    | {"initial": {"S": "size / 2", "I": "2 * fitness"}},
+}
+
+
+@pytest.mark.parametrize("name", LANGUAGE)
+def test_strata_stages_sums_and_triggers_by_place(name, tmp_path):
+    assert_both_ways(LANGUAGE[name], tmp_path)
+
+
+def test_species_have_only_their_own_strata():
+    model = parsed(endemia.load(STRAINS).export()).getModel()
+    names = [species.getName() for species in model.getListOfSpecies()]
+    assert names[:3] == ["S[0-14]", "S[15+]", "I_stage_1[0-14, a]"]
+    assert len(names) == 2 + 8 + 1 + 4
+    assert "R" in names
+    assert [rule.getVariable() for rule in model.getListOfRules() if rule.isRate()] == [
+        "cost_0_14",
+        "cost_15",
+    ]
 
 
 def test_every_function(tmp_path):

@@ -64,10 +64,10 @@ def lower_events(names: Names) -> tuple[tuple[Instant | Window, ...], tuple[Trig
 
 
 def _lasts(event: Event, names: Names) -> bool:
-    """Whether it is a window. A trigger is one unless it changes a compartment."""
+    """Whether it is a window. A trigger is one unless it changes a compartment, or says so."""
     closes = event.until or event.duration
     if event.condition and not closes:
-        return not any(name in names.file.compartments for name in event.changes)
+        return not (event.each_time or event.changes.keys() & names.file.compartments.keys())
     return bool(event.start or event.condition)
 
 

@@ -17,7 +17,7 @@ _exp, _log, _sqrt, _sin, _cos, _tanh, _floor, _not = (
     partial(apply, op) for op in ("exp", "log", "sqrt", "sin", "cos", "tanh", "floor", "not")
 )
 # Stops a run that gets here, as SBML leaves the value undefined.
-_UNDEFINED = _log(-ONE)
+UNDEFINED = _log(-ONE)
 
 
 def _quotient(a: Formula, b: Formula) -> Formula:
@@ -65,8 +65,8 @@ _ANY_NUMBER: dict[str, tuple[Callable[[Formula, Formula], Formula], Formula]] = 
     "and": (partial(apply, "and"), ONE),
     "or": (partial(apply, "or"), ZERO),
     "xor": (lambda a, b: apply("ne", _not(a), _not(b)), ZERO),
-    "min": (partial(apply, "min"), _UNDEFINED),
-    "max": (partial(apply, "max"), _UNDEFINED),
+    "min": (partial(apply, "min"), UNDEFINED),
+    "max": (partial(apply, "max"), UNDEFINED),
 }
 _COMPARISONS = {"lt": "lt", "gt": "lt", "leq": "le", "geq": "le", "eq": "eq", "neq": "ne"}
 _CONSTANTS = {
@@ -141,7 +141,7 @@ class MathReader:
             value = float(f"{node.getMantissa():.20f}e{node.getExponent()}")  # rounds only once
         if math.isinf(value):
             raise self.source.refusal("infinity", element, "Put a large number in its place.")
-        return _UNDEFINED if math.isnan(value) else number(value)
+        return UNDEFINED if math.isnan(value) else number(value)
 
     def _call(self, name: str, args: list[Formula], element: Any) -> Formula:
         function = self.functions.get(name)
@@ -173,7 +173,7 @@ class MathReader:
             pairs = pairwise(args[::-1] if kind in ("gt", "geq") else args)
             return self._operation("and", [apply(_COMPARISONS[kind], *p) for p in pairs], element)
         if kind == "piecewise":
-            result = args[-1] if len(args) % 2 else _UNDEFINED
+            result = args[-1] if len(args) % 2 else UNDEFINED
             for value, test in reversed(list(zip(args[::2], args[1::2], strict=False))):
                 result = self.fit(_choose(test, value, result))
             return result

@@ -11,10 +11,12 @@ from endemia import limits
 from endemia.errors import EndemiaError, Where
 from endemia.expressions.scalars import ONE, Change, Formula, number, reachable
 from endemia.inputs.sbml.conventions import SECONDS, library, one_line
-from endemia.inputs.sbml.events import Event, read_events
+from endemia.inputs.sbml.events import read_events
 from endemia.inputs.sbml.flows import Flow, read_flows
 from endemia.inputs.sbml.quantities import Quantities
 from endemia.inputs.sbml.source import Source, definition_order, open_sbml
+from endemia.inputs.sbml.timed import Event
+from endemia.inputs.sbml.triggers import Trigger
 from endemia.notation.study_syntax import spell
 
 _USUAL_END = {"day": 365, "week": 104, "month": 60, "year": 50}
@@ -40,14 +42,15 @@ def _sections(source: Source) -> Iterator[list[str]]:
     species = [element.getId() for element in model.getListOfSpecies()]
     shown = [quantities.held(k, model) for k in (*species, *quantities.rates, *quantities.rules)]
     flows, counts = read_flows(quantities)
-    events, idle = read_events(quantities)
+    events, triggers, idle = read_events(quantities)
     states = [s for s in dict.fromkeys(shown) if _is_state(s, quantities) and s not in counts]
     if not states:
         raise source.refusal("a model without species or rate rules", model, "Add one.")
     limits.COMPARTMENTS.check(len(states), source.where(model))
     limits.FLOWS.check(len(flows), source.where(model))
 
-    roots = [*(flow.rate for flow in flows), *(f for event in events for f in event.formulas())]
+    every_event: list[Event | Trigger] = [*events, *triggers]
+    roots = [*(flow.rate for flow in flows), *(f for e in every_event for f in e.formulas())]
     outputs = [s for s in shown if _is_state(s, quantities) or quantities.known[s].ruled]
     used = set(reachable([*roots, *(output.args[0] for output in outputs)]))
     kept = used | set(outputs)
@@ -74,7 +77,7 @@ def _sections(source: Source) -> Iterator[list[str]]:
     starting = [state for state in states if not state.args[0].equals(0)]
     yield _block("initial", (f"{state.name}: {spell(state.args[0])}" for state in starting))
     yield _block("count", (f"{c.name}: {_list(counts[c])}" for c in counts))
-    yield _block("events", (line for event in events for line in _event(event)))
+    yield _block("events", (line for event in every_event for line in _event(event)))
 
 
 def _is_state(named: Formula, quantities: Quantities) -> bool:
@@ -133,12 +136,17 @@ def _flow(flow: Flow) -> list[str]:
     return [f"- {flow.arrow}: {spell(flow.rate)}"]
 
 
-def _event(event: Event) -> Iterator[str]:
-    yield f"- at: {spell(event.at)}"
-    if event.every:
-        yield f"  every: {spell(event.every)}"
-    if event.where is not ONE:
-        yield f"  where: ({spell(event.where)})"
+def _event(event: Event | Trigger) -> Iterator[str]:
+    if isinstance(event, Trigger):
+        yield f"- when: {spell(event.when)}{f'  # {event.remark}' * bool(event.remark)}"
+        if all(end.change < Change.STATE for end in event.values):
+            yield "  each_time: true"
+    else:
+        yield f"- at: {spell(event.at)}"
+        if event.every:
+            yield f"  every: {spell(event.every)}"
+        if event.where is not ONE:
+            yield f"  where: ({spell(event.where)})"
     yield "  set:"
     yield from (f"    {end.name}: {spell(value)}" for end, value in event.values.items())
 

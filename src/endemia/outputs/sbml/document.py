@@ -17,7 +17,8 @@ from endemia.inputs.sbml.conventions import (
     one_line,
     unique,
 )
-from endemia.outputs.sbml.events import Event, unroll_events
+from endemia.outputs.sbml.changes import Event
+from endemia.outputs.sbml.events import unroll_events
 from endemia.outputs.sbml.mathml import MathWriter
 from endemia.outputs.sbml.scalars import Entry, Scalars, check_size
 from endemia.outputs.sbml.titles import cell_names, with_every_name
@@ -42,10 +43,6 @@ def export_sbml(system: System) -> str:
     if system.space.mesh:
         remedy = "Export a study with `places`, or with one population."
         raise EndemiaError("sbml", "SBML cannot express a map", system.model.file.at("map"), remedy)
-    if system.triggers or system.sums or system.space.strata or any(s.stage for s in system.stocks):
-        raise EndemiaError(
-            "sbml", "triggers, running sums, strata and stages cannot be exported yet"
-        )
     check_size(system, system.size)
     scalars = Scalars(with_every_name(system))
     document = libsbml.SBMLDocument(3, 2)
@@ -61,13 +58,24 @@ def _reactions(scalars: Scalars) -> Iterator[Reaction]:
         losses = [end.positions(domain) for end in [channel.source] if end]
         gains = [end.positions(domain) for end in (channel.target, *channel.counts) if end]
         name = channel.label.removeprefix("the ").removeprefix("flow ")
-        names = cell_names(system, name, domain, channel.links)
+        ends = [end.stock for end in (channel.source, channel.target) if end]
+        if len(ends) == 2 and ends[1].stage > ends[0].stage:
+            name = f"{ends[0].name} to stage {ends[1].stage + 1} of {name}"
+        by = frozenset().union(*(system.by[stock.name] for stock in ends))
+        names = cell_names(system, name, domain, by, channel.links)
         scalars.count(len(names))
         hints = {} if channel.flow is None else _flow_hints(system.model.flows[channel.flow])
         for k, rate in enumerate(scalars.of(channel.rate, domain)):
             if not rate.equals(0):
                 reactants, products = ([state[end[k]] for end in ends] for ends in (losses, gains))
                 yield Reaction(names[k], rate, reactants, products, hints)
+
+
+def _running_sums(scalars: Scalars) -> Iterator[tuple[Formula, Formula]]:
+    for name, rate in scalars.system.sums.items():
+        node = scalars.system.home[name].node
+        pairs = zip(scalars.of(node), scalars.of(rate, node.domain), strict=True)
+        yield from (pair for pair in pairs if pair[0].op == "symbol")
 
 
 def _flow_hints(flow: Flow) -> dict[str, str]:
@@ -93,6 +101,7 @@ class _Writer:
         self.scalars = scalars
         self.reactions = list(_reactions(scalars))
         self.events = unroll_events(scalars)
+        self.sums = dict(_running_sums(scalars))
         self.taken = {"time"}  # tools keep this one for their clock
         self.ids: dict[Formula, str] = {}
         self.entries = self._entries()
@@ -105,7 +114,7 @@ class _Writer:
     def _entries(self) -> dict[Formula, Entry]:
         """All that is written by name, with an identifier for each."""
         roots = [named for named, entry in self.scalars.entries.items() if entry.always]
-        roots += [reaction.rate for reaction in self.reactions]
+        roots += [*(reaction.rate for reaction in self.reactions), *self.sums.values()]
         for event in self.events:
             roots += [event.trigger, *event.values, *event.values.values()]
         parts = reachable(roots)
@@ -130,6 +139,10 @@ class _Writer:
         room.setConstant(True)
         for named, entry in self.entries.items():
             self._quantity(named, entry)
+        for named, rate in self.sums.items():
+            rule = self.model.createRateRule()
+            rule.setVariable(self.ids[named])
+            rule.setMath(self.math.value(rate))
         for reaction in self.reactions:
             self._reaction(reaction)
         for k, event in enumerate(self.events):
@@ -144,12 +157,13 @@ class _Writer:
         duration = clock.end - clock.start
         run = f"Scenario: {scenario}. Time 0 is the study's {origin}; it runs for {duration:g}."
         _notes(model, file.description or "", file.source or "", run)
-        infected = [stock.node for stock in system.stocks if stock.name in file.infected]
+        nodes = [stock.node for stock in system.stocks if stock.name in file.infected]
+        infected = [s for node in nodes for s in self.scalars.of(node) if s.op == "symbol"]
         hints = {
             "duration": repr(duration),
             "every": f"{clock.times[1] - clock.start:.12g}",
             "unit": one_line(clock.unit),
-            "infected": " ".join(self.ids[s] for node in infected for s in self.scalars.of(node)),
+            "infected": " ".join(self.ids[s] for s in infected),
         }
         _annotate(model, "study", hints)
         model.setSubstanceUnits("item")

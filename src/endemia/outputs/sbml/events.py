@@ -3,25 +3,20 @@
 An event that repeats keeps the time at which it is next due in a parameter, and moves that on.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from endemia.engine.system import Instant, System, Timing, Window
+from endemia.engine.system import Instant, Timing, Window
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Node, extent, join
-from endemia.expressions.scalars import ONE, TIME, ZERO, Formula, number
+from endemia.expressions.scalars import ONE, TIME, ZERO, Formula, number, reachable
+from endemia.outputs.sbml.changes import Event, assignments, both, instant_changes, where
 from endemia.outputs.sbml.scalars import Entry, Scalars, fold
+from endemia.outputs.sbml.triggers import unroll_triggers
 
 _SLACK = number(1e-9)  # of a period, so that round-off neither adds nor drops a repeat
-
-
-@dataclass(frozen=True, eq=False)
-class Event:
-    name: str
-    trigger: Formula
-    values: dict[Formula, Formula]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +39,19 @@ def unroll_events(scalars: Scalars) -> list[Event]:
                 opening, *closing = _window(f"event_{k}", event, schedule, scalars)
                 others.append(opening)
                 closings += closing
-    return [event for event in (*closings, *others) if event.values and not event.trigger.equals(0)]
+    events = _after_the_start([*closings, *others], unroll_triggers(scalars), scalars)
+    return [event for event in events if event.values and not event.trigger.equals(0)]
+
+
+def _after_the_start(timed: list[Event], triggers: list[Event], scalars: Scalars) -> list[Event]:
+    """Triggers first look at the state when the events of the starting time have acted."""
+    changed = {named for event in timed if event.trigger.value for named in event.values}
+    if changed.isdisjoint(reachable(event.trigger for event in triggers)):
+        return timed + triggers
+    entry = Entry("variable", "1 once the events of the starting time have acted", False)
+    started = scalars.declare("started", ZERO, entry)
+    waiting = (replace(event, trigger=both(started, event.trigger)) for event in triggers)
+    return [*timed, Event("start", fold("le", ZERO, TIME), {started: ONE}), *waiting]
 
 
 def _schedules(timing: Timing, scalars: Scalars) -> Iterator[_Schedule]:
@@ -72,10 +79,6 @@ def _schedules(timing: Timing, scalars: Scalars) -> Iterator[_Schedule]:
             yield _Schedule(cells, fold("sub", at, start), last, every if timing.every else None)
 
 
-def _both(a: Formula, b: Formula) -> Formula:
-    return ZERO if a.equals(0) or b.equals(0) else fold("and", a, b)
-
-
 def _later(time: Formula, periods: Formula, every: Formula) -> Formula:
     return fold("add", time, fold("mul", fold("max", periods, ZERO), every))
 
@@ -98,16 +101,16 @@ def _repeating(
 
 def _instant(name: str, instant: Instant, schedule: _Schedule, scalars: Scalars) -> Event:
     mask = instant.timing.mask * schedule.cells
-    values = _assignments(_instant_changes(instant, mask, scalars.system), scalars)
+    values = assignments(instant_changes(instant, mask, scalars.system), scalars)
     due, every = schedule.first, schedule.every
     if every is None:
-        return Event(name, _both(fold("le", due, TIME), fold("le", ZERO, due)), values)
+        return Event(name, both(fold("le", due, TIME), fold("le", ZERO, due)), values)
     first = fold("max", _later(due, _periods_since(due, every, -_SLACK), every), ZERO)
     due = _repeating(name, first, every, values, scalars)
     trigger = fold("le", due, TIME)
     if schedule.until:
         last = fold("add", schedule.until, fold("mul", _SLACK, every))
-        trigger = _both(trigger, fold("le", due, last))
+        trigger = both(trigger, fold("le", due, last))
     return Event(name, trigger, values)
 
 
@@ -120,12 +123,12 @@ def _window(name: str, window: Window, schedule: _Schedule, scalars: Scalars) ->
     on: dict[Formula, Formula] = {}
     for layer, cells in layers.items():
         opened = {**layer.frozen, **dict.fromkeys(layer.switches.values(), graph.one)}
-        on |= _assignments(_where(cells, opened), scalars)
+        on |= assignments(where(cells, opened), scalars)
     switches = [switch for layer in layers for switch in layer.switches.values()]
     opens, closes, every = schedule.first, schedule.until, schedule.every
     if closes is None:
         return [Event(f"{name}_begins", fold("le", opens, TIME), on)]
-    off = _assignments(_where(schedule.cells, dict.fromkeys(switches, graph.zero)), scalars)
+    off = assignments(where(schedule.cells, dict.fromkeys(switches, graph.zero)), scalars)
     lasts = fold("lt", fold("max", opens, ZERO), closes)
     if every:
         over = _periods_since(closes, every, _SLACK)
@@ -135,57 +138,6 @@ def _window(name: str, window: Window, schedule: _Schedule, scalars: Scalars) ->
         opens = _repeating(f"{name}_begins", first, every, on, scalars)
         closes = _repeating(f"{name}_ends", last, every, off, scalars)
     return [
-        Event(f"{name}_begins", _both(fold("le", opens, TIME), lasts), on),
+        Event(f"{name}_begins", both(fold("le", opens, TIME), lasts), on),
         Event(f"{name}_ends", fold("le", closes, TIME), off),
     ]
-
-
-def _where(mask: Node, values: Mapping[Node, Node]) -> dict[Node, Node]:
-    return {old: mask.graph.apply("if", mask, new, old) for old, new in values.items()}
-
-
-def _assignments(changes: Mapping[Node, Node], scalars: Scalars) -> dict[Formula, Formula]:
-    return {
-        old: new
-        for target, value in changes.items()
-        for old, new in zip(scalars.of(target), scalars.of(value, target.domain), strict=True)
-        if new is not old
-    }
-
-
-def _instant_changes(instant: Instant, mask: Node, system: System) -> dict[Node, Node]:
-    graph = system.graph
-    inputs: dict[Node, Node] = {}
-    residents = {}
-    for name, value in instant.values.items():
-        if name in system.home:
-            residents[name] = graph.apply("if", mask, value, system.residents[name])
-        else:
-            ended = [w.switches[name] for w in system.windows if name in w.switches]
-            inputs |= {system.held[name].switch: graph.one, system.held[name].value: value}
-            inputs |= dict.fromkeys(ended, graph.zero)
-    return _where(mask, inputs) | _relocated(residents, system)
-
-
-def _relocated(new: dict[str, Node], system: System) -> dict[Node, Node]:
-    """The stocks that give these residents: `engine.relocation.set_residents`, in formulas."""
-    graph, old = system.graph, system.residents
-    away = [(stock, stock.away) for stock in system.stocks if stock.away and stock.name in new]
-    loss = {s.name: graph.apply("max", old[s.name] - new[s.name], graph.zero) for s, _ in away}
-    gain = {s.name: graph.apply("max", new[s.name] - old[s.name], graph.zero) for s, _ in away}
-    exchanged = graph.apply("max", graph.sum(loss.values()), graph.sum(gain.values()))
-    taken = {
-        stock: stock.node * graph.gather(loss[stock.name] / old[stock.name], links.origin)
-        for stock, links in away
-    }
-    receivers = {(stock.name, links): stock for stock, links in away}.values()
-    changes, at_home = {}, dict(new)
-    for stock, links in away:
-        visitors = stock.node - taken[stock]
-        if stock in receivers:
-            freed = graph.sum(part for other, part in taken.items() if other.away is links)
-            visitors += freed * graph.gather(gain[stock.name] / exchanged, links.origin)
-        changes[stock.node] = visitors
-        staying = at_home[stock.name] - graph.scatter(visitors, links.origin)
-        at_home[stock.name] = graph.apply("max", staying, graph.zero)
-    return changes | {system.home[name].node: node for name, node in at_home.items()}

@@ -10,19 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from endemia import limits
+from endemia.engine.strata import By
 from endemia.engine.system import System
 from endemia.expressions.graph import Array, Domain, Index, Node, extent, upstream
 from endemia.expressions.scalars import TIME, ZERO, Change, Formula, apply, number, symbol
 from endemia.outputs.sbml.titles import Title, cell_names, input_titles, labels_of, titles
-from endemia.space.links import Pattern
 
 Formulas = NDArray[Any]
-Kind = Literal["species", "variable", "rule"]
+Kind = Literal["species", "sum", "variable", "rule"]
+_CHANGES = {"species": Change.STATE, "sum": Change.STATE, "variable": Change.EVENTS}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """What a symbol is in SBML. A variable is a parameter that events assign."""
+    """What a symbol is in SBML. A sum has a rate rule, and a variable is set by events."""
 
     kind: Kind
     label: str
@@ -75,25 +76,32 @@ class Scalars:
         return list(np.broadcast_to(self._known[node], extent(domain or node.domain)).ravel())
 
     def declare(self, name: str, formula: Formula, entry: Entry) -> Formula:
-        change = {"species": Change.STATE, "variable": Change.EVENTS}.get(entry.kind)
+        change = _CHANGES.get(entry.kind)
         self.entries[named := symbol(name, formula, change)] = entry
         return named
 
     def _declare_all(
-        self, name: str, node: Node, values: Formulas, entry: Entry, links: Pattern | None = None
+        self, name: str, node: Node, values: Formulas, entry: Entry, by: By | None = None
     ) -> Formulas:
-        names = cell_names(self.system, name, node.domain, links)
-        spread = np.broadcast_to(values, extent(node.domain)).ravel()
+        """Groups that differ only in strata that it lacks share one symbol."""
+        system, stock, shape = self.system, self._stocks.get(node), extent(node.domain)
+        by = system.strata.of(node) if by is None else by
+        names = cell_names(system, name, node.domain, by, stock.away if stock else None)
+        first = system.space.first_of(by) if node.domain[1] else np.zeros(1, int)
+        held = first == np.arange(len(first))
+        values, symbols = np.broadcast_to(values, shape), np.full(shape, ZERO)
         self.count(len(names))
-        symbols = [self.declare(n, value, entry) for n, value in zip(names, spread, strict=True)]
-        return _array(symbols).reshape(extent(node.domain))
+        for row, column in np.argwhere(np.broadcast_to(held, shape)):
+            label = names[row * shape[1] + column]
+            symbols[row, column] = self.declare(label, values[row, column], entry)
+        return symbols if stock and entry.kind != "rule" else symbols[:, first]
 
     def _named(self, node: Node, values: Formulas) -> Formulas:
         """Further names of one node become rules that repeat the first."""
         keeps_its_own = node.op in ("state", "input", "time", "literal")
         for title in self._titles.get(node, ()):
             entry = Entry("rule", title.label, title.always)
-            named = self._declare_all(title.name, node, values, entry)
+            named = self._declare_all(title.name, node, values, entry, title.by)
             values, keeps_its_own = values if keeps_its_own else named, True
         return values
 
@@ -110,7 +118,7 @@ class Scalars:
             case "input":
                 title = self._inputs[node]
                 entry = Entry("variable", title.label, False)
-                return self._declare_all(title.name, node, _array([ZERO]), entry)
+                return self._declare_all(title.name, node, _array([ZERO]), entry, title.by)
             case "gather":
                 return args[0].take(node.value.values, axis=node.value.dimension)
             case "scatter":
@@ -127,14 +135,17 @@ class Scalars:
     def _species(self, node: Node) -> Formulas:
         system, stock = self.system, self._stocks[node]
         name, start = stock.name, _array([ZERO])
-        if name in system.initial and not stock.away:
+        if name in system.initial and stock is system.home[name]:
             start = self._known[system.initial[name]]
         if system.start is not None:
             start = _array(list(map(number, system.start[stock.span]))).reshape(extent(node.domain))
-        if system.residents[name] is not node:
+        kin = [other for other in system.stocks if other.name == name]
+        if any(other.away for other in kin):
             name += "_away" if stock.away else "_home"
-        entry = Entry("species", self._labels.get(stock.name, ""))
-        return self._declare_all(name, node, start, entry, stock.away)
+        if any(other.stage for other in kin):
+            name += f"_stage_{stock.stage + 1}"
+        entry = Entry("sum" if name in system.sums else "species", self._labels.get(stock.name, ""))
+        return self._declare_all(name, node, start, entry, system.by[stock.name])
 
 
 def _cost(node: Node) -> int:

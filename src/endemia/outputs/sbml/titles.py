@@ -8,7 +8,8 @@ import numpy as np
 
 from endemia.engine.lowering.build import build_system
 from endemia.engine.lowering.parameters import columns_in_force
-from endemia.engine.system import System, Window
+from endemia.engine.strata import NONE, By
+from endemia.engine.system import Instant, System, Window
 from endemia.errors import EndemiaWarning
 from endemia.expressions.graph import Domain, Node
 from endemia.expressions.tree import Expression, Term
@@ -21,6 +22,7 @@ class Title:
     node: Node
     label: str = ""
     always: bool = True  # written even if nothing needs it
+    by: By | None = None  # its strata, if they are not those of the node
 
 
 def with_every_name(system: System) -> System:
@@ -52,7 +54,7 @@ def titles(system: System) -> list[Title]:
     labels: dict[str, str] = labels_of(system)
     found = []
     for name, node in system.outputs.items():
-        if name in system.home and node is system.home[name].node:
+        if name in system.home and system.residents[name] is system.home[name].node:
             continue
         label, expression, base = labels.get(name, ""), written.get(name), _base(system, name)
         mentions = expression.names() if expression else []
@@ -88,29 +90,44 @@ def input_titles(system: System) -> Iterator[Title]:
     for name, held in system.held.items():
         yield Title(f"{name}_is_set", held.switch, f"1 once an event has set {name}")
         yield Title(f"{name}_set_to", held.value, f"the value that an event last gave {name}")
-    for k, event in enumerate(system.events, 1):
+    for title, event in _named_events(system):
+        called = title.replace("_", " ")
         for window in filter(None, [event, event.late] if isinstance(event, Window) else []):
             for name, switch in window.switches.items():
-                yield Title(f"{name}_in_event_{k}", switch, f"1 while event {k} changes {name}")
+                # An instant ends a window only where it acts.
+                ended = system.strata.of(system.held[name].switch) if name in system.held else NONE
+                label, by = f"1 while {called} changes {name}", system.strata.of(switch) | ended
+                yield Title(f"{name}_in_{title}", switch, label, by=by)
             for kept in window.frozen:
-                yield Title(f"event_{k}_value", kept, f"a value taken when event {k} begins")
+                yield Title(f"{title}_value", kept, f"a value taken when {called} begins")
+    for k, trigger in enumerate(system.triggers, 1):
+        label = f"1 while trigger {k} ({trigger.label}) is open"
+        yield Title(f"trigger_{k}_is_open", trigger.opened, label, by=trigger.by)
+
+
+def _named_events(system: System) -> Iterator[tuple[str, Instant | Window]]:
+    yield from ((f"event_{k}", event) for k, event in enumerate(system.events, 1))
+    yield from ((f"trigger_{k}", trigger.event) for k, trigger in enumerate(system.triggers, 1))
 
 
 def cell_names(
-    system: System, name: str, domain: Domain, links: Pattern | None = None
+    system: System, name: str, domain: Domain, by: By, links: Pattern | None = None
 ) -> list[str]:
     """`name` for each element of a domain: S, S[Beira, adults], S[Beira to Tete]."""
     # Commuters who change group are on two kinds of link at once.
     patterns = [*filter(None, [links, *(stock.away for stock in system.stocks)])]
-    sides: list[list[str | None]] = []
-    for axis, roster in zip(domain, (system.space.places, system.space.groups), strict=True):
+    space, sides = system.space, []
+    for axis, roster in zip(domain, (space.places, space.groups), strict=True):
         if axis is None or roster is None:
-            sides.append([None])
-        elif along := next((p for p in patterns if p.origin.source is axis), None):
-            names = roster.names
+            sides.append([""])
+            continue
+        names = list(roster.names)
+        if roster is space.groups and space.strata:
+            own = [[s.names[k] for k in s.owner] for s in space.strata if s.key in by]
+            names = [", ".join(members[k] for members in own) for k in range(len(names))]
+        if along := next((p for p in patterns if p.origin.source is axis), None):
             ends = zip(along.origin.values, along.destination.values, strict=True)
-            sides.append([f"{names[origin]} to {names[end]}" for origin, end in ends])
-        else:
-            sides.append(list(roster.names))
+            names = [f"{names[origin]} to {names[end]}" for origin, end in ends]
+        sides.append(names)
     cells = [", ".join(filter(None, (row, column))) for row in sides[0] for column in sides[1]]
     return [f"{name}[{cell}]" if cell else name for cell in cells]

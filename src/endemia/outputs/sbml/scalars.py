@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -130,7 +130,24 @@ class Scalars:
                 at = self._known[row.args[0]].item()
                 series = [_steps(row.value[0], node.value[:, k], at) for k in columns]
                 return _array(series).reshape(extent(node.domain))
+            case "lookup":
+                return self._lookup(node)
         return np.vectorize(partial(fold, node.op), [object])(*args)
+
+    def _lookup(self, node: Node) -> Formulas:
+        """Each column of the table as a series of its own, with only the times when it changes."""
+        row, column = node.args
+        times, rows = row.value
+
+        @cache
+        def series(at: Formula, k: float) -> Formula:
+            values = node.value[rows.astype(int), int(k)]
+            changes = np.append(True, values[1:] != values[:-1])
+            self.count(3 * changes.sum())
+            return _steps(times[changes], values[changes], at)
+
+        each = np.vectorize(lambda at, k: series(at, k.value), [object])
+        return each(self._known[row.args[0]], self._known[column])
 
     def _species(self, node: Node) -> Formulas:
         system, stock = self.system, self._stocks[node]

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 from inputs.sbml.peers import assert_close, imported, parsed, roadrunner, run, simulate
-from support import CASES, write_links
+from support import CASES, write, write_links
 
 import endemia
 from endemia.study.model import open_study, resolve
@@ -178,6 +178,31 @@ def test_series_on_a_clock_that_starts_late(options, tmp_path):
         "events": [{"at": 2001, "set": VACCINATE}],
     }
     assert_both_ways(study, tmp_path)
+
+
+@pytest.mark.parametrize("options", [{}, {"between": "linear", "repeat": 30}])
+def test_series_by_place_and_dated_links(options, tmp_path):
+    def study(count):
+        chance, names = np.random.default_rng(3), [f"p{k}" for k in range(count)]
+        rows = [f"{t},{p},{chance.uniform(0.2, 0.6):.3f}" for t in range(0, 30, 3) for p in names]
+        trips = [
+            f"{t},{a},{b},{chance.uniform(0, 0.1):.3f}"
+            for t in (0, 12, 25)
+            for a, b in zip(names, np.roll(names, 1), strict=True)
+        ]
+        beta = write(tmp_path / "beta.csv", "\n".join(["time,place,beta", *rows]))
+        links = write(tmp_path / "trips.csv", "\n".join(["time,from,to,value", *trips]))
+        series = {"series": str(beta), "column": "beta", "by": "place", **options}
+        return SIR | {
+            "places": names,
+            "parameters": {"beta": series, "gamma": 0.1},
+            "links": {"trips": {"file": str(links), "time": "time"}},
+            "move": [{"who": ["S", "I"], "migrate": "trips"}],
+        }
+
+    assert_both_ways(study(3), tmp_path)
+    few, many = (len(endemia.load(study(count)).export()) for count in (4, 16))
+    assert many < 4.4 * few
 
 
 LOCKDOWN = {"when": "I > 60", "until": "I < 40", "set": {"beta": "beta / 9"}}

@@ -24,10 +24,10 @@ def import_sbml(path: str | Path) -> str:
         return read_sbml(Path(path))
 
 
-def plot(result: Any, *names: str, lang: str = "en") -> "Figure":
+def plot(result: Any, *names: str, lang: str = "en", by: str | None = None) -> "Figure":
     """Draw what a study's `run`, `analyze`, `sweep`, `sensitivity` or `fit` returned."""
     from endemia.api.options import LANGUAGES, check_choice
     from endemia.outputs.figures.plotting import plot
 
     check_choice("the language", lang, LANGUAGES)
-    return plot(result, *names, lang=lang)
+    return plot(result, *names, lang=lang, by=by)

@@ -16,6 +16,7 @@ from endemia.outputs.files import tables
 from endemia.outputs.files.dataset import run_arrays
 from endemia.outputs.files.folder import publishing
 from endemia.outputs.files.record import scenario_record, write_record
+from endemia.outputs.firings import histories
 from endemia.outputs.run import Run
 
 METHODS = ("ode", "exact", "tau")
@@ -150,11 +151,16 @@ def _write(result: Run, folder: Path, files: Files) -> None:
         tables.write_results(result, folder / "results.csv")
         if any(solution.fields and solution.fields.probes for solution in solutions.values()):
             tables.write_probes(result, folder / "probes.csv")
+        if any(solution.system.triggers for solution in solutions.values()):
+            tables.write_firings(result, folder / "triggers.csv")
         write_netcdf(run_arrays(result), folder / "results.nc")
         scenarios = {
             name: scenario_record(solution.system.model) | {"statistics": dict(solution.statistics)}
             for name, solution in solutions.items()
         }
+        for name, solution in solutions.items():
+            if solution.system.triggers:
+                scenarios[name]["triggers"] = [history.record() for history in histories(solution)]
         facts = {"method": result.method, "seed": result.seed, "rtol": result.rtol}
         write_record(folder / "run.json", facts | {"scenarios": scenarios}, result.warnings)
         if files.paraview:

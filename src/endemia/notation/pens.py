@@ -49,6 +49,7 @@ class MathML:
 _LATEX_SIGNS = {
     **{" ": r"\,", "−": "-", "·": r"\cdot", "×": r"\times", "≤": r"\le", "≥": r"\ge"},
     **{"≠": r"\ne", "∧": r"\land", "∨": r"\lor", "¬": r"\lnot", "∂": r"\partial"},
+    **{"∑": r"\sum", "⋯": r"\cdots"},
 }
 _LATEX_SPECIAL = {"\\": r"\backslash", "^": r"\wedge", "~": r"\sim", "<": "<", ">": ">"}
 

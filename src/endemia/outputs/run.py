@@ -1,6 +1,6 @@
 """A finished run of a study's scenarios, and the figures that sum it up."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from endemia.engine.solution import Solution
 from endemia.errors import EndemiaWarning
 from endemia.expressions.graph import Array
+from endemia.expressions.tree import Expression
+from endemia.study.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,43 @@ def by_strata(solution: Solution, name: str, values: Array) -> tuple[tuple[str, 
     own = tuple(key for key in axes if key == "group" or key in system.by[name])
     split = values.reshape(*values.shape[:-1], *map(len, axes.values()))
     return own, split[(..., *(slice(None) if key in own else 0 for key in axes))]
+
+
+def discount_of(model: Model, name: str) -> Expression | None:
+    return next((count.discount for key, count in model.file.count.items() if key == name), None)
+
+
+def running_sums(model: Model) -> dict[str, Expression]:
+    """The rates of the counts that add up an expression, and so are not numbers of individuals."""
+    return {str(name): count.rate for name, count in model.file.count.items() if count.rate}
+
+
+def has_axis(solution: Solution, name: str, key: str) -> bool:
+    """Whether an output has this one of the `group_axes`."""
+    return key in solution.system.by[name] if key != "group" else key in group_axes(solution)
+
+
+def group_members(solution: Solution, by: Collection[str]) -> dict[int, dict[str, str]]:
+    """The groups that hold what has the strata `by`, each with its member of those."""
+    space = solution.system.space
+    if not space.strata:
+        return dict(enumerate([{"group": name} for name in group_names(solution) or ()] or [{}]))
+    own = [stratum for stratum in space.strata if stratum.key in by]
+    held = np.flatnonzero(space.held(by)).tolist()
+    return {k: {s.key: s.index.names[s.owner[k]] for s in own} for k in held}
+
+
+def own_groups(solution: Solution, name: str) -> dict[int, str]:
+    """The groups that hold an output, named by the strata that it has."""
+    members = group_members(solution, solution.system.by[name])
+    return {k: ", ".join(own.values()) for k, own in members.items()}
+
+
+def by_member(solution: Solution, key: str, values: Array) -> Array:
+    """Amounts whose last axis is the groups, summed over all the `group_axes` but one."""
+    axes = group_axes(solution)
+    split = values.reshape(*values.shape[:-1], *map(len, axes.values()))
+    return split.sum(axis=tuple(k - len(axes) for k, other in enumerate(axes) if other != key))
 
 
 def totals(solution: Solution, name: str) -> Array:

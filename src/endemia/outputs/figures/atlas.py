@@ -15,9 +15,12 @@ from endemia.outputs.figures.charts import Axis, Look, spread
 from endemia.outputs.figures.geometry import Geometry, geometry_of
 from endemia.outputs.figures.quantities import Quantity
 from endemia.outputs.figures.runs import RunCharts
+from endemia.outputs.language import Language
+from endemia.outputs.run import group_members
 
 _VALUES = 2_000_000  # at two bytes each; with Plotly and the curves, a report stays under 15 MB
 _LAYERS = 10
+_MEMBERS = 24  # further layers, for the members of strata
 _SCENARIOS = 12
 _FRAMES = 1000
 _ENOUGH_FRAMES = 30  # layers are dropped before there are fewer frames than this
@@ -69,7 +72,8 @@ class Atlas:
 
 
 # Gives a name's values as (runs, frames, cells, groups), or None if the scenario lacks the name.
-Source = Callable[[str], Array | None]
+# With a stratum and a member, of those groups alone.
+Source = Callable[..., Array | None]
 
 
 @dataclass(frozen=True)
@@ -80,8 +84,8 @@ class _Recipe:
     make: Callable[[Source], Array | None]  # gives (runs, frames, cells)
 
 
-def _sum(names: Sequence[str], source: Source) -> Array | None:
-    parts = [part.sum(axis=3) for name in names if (part := source(name)) is not None]
+def _sum(names: Sequence[str], source: Source, member: Sequence[str] = ()) -> Array | None:
+    parts = [part.sum(axis=3) for name in names if (part := source(name, *member)) is not None]
     return np.sum(parts, axis=0) if len(parts) == len(names) else None
 
 
@@ -98,6 +102,10 @@ def _definition(name: str, source: Source) -> Array | None:
     return values[..., 0] if values is not None and (values == values[..., :1]).all() else None
 
 
+def _unit(quantity: Quantity, solution: Solution, say: Language) -> str:
+    return say("per km²") if solution.fields else say("number") * (not quantity.summed)
+
+
 def _recipes(charts: RunCharts) -> Iterator[_Recipe]:
     say, first = charts.say, quantities.reference(charts.run)
     on_mesh = first.fields is not None
@@ -110,10 +118,25 @@ def _recipes(charts: RunCharts) -> Iterator[_Recipe]:
             if quantity.count:
                 unit = say("per 100 of {population} at the start", population=whole)
             yield _Recipe(f"{quantity.key}-share", title, unit, partial(_share, quantity))
-        unit = say("per km²") if on_mesh else say("number")
+        unit = _unit(quantity, first, say)
         yield _Recipe(quantity.key, title, unit, partial(_sum, quantity.parts))
     for name in map(str, first.system.model.file.define):
         yield _Recipe(name, name, "", partial(_definition, name))
+
+
+def _by_stratum(charts: RunCharts, room: int) -> Iterator[_Recipe]:
+    """The first quantity that has a stratum, for all its members or for none."""
+    say, first = charts.say, quantities.reference(charts.run)
+    for stratum in first.system.space.strata:
+        key, names = stratum.key, stratum.names
+        for quantity in quantities.having(charts.run, key, say)[: 1 < len(names) <= room]:
+            room -= len(names)
+            for name in names:
+                title = f"{quantities.heading(quantity, say)}, {key} {name}"
+                make = partial(_sum, quantity.parts, member=(key, name))
+                yield _Recipe(
+                    f"{quantity.key}-{key}-{name}", title, _unit(quantity, first, say), make
+                )
 
 
 def _kept(solution: Solution) -> Array:
@@ -121,11 +144,20 @@ def _kept(solution: Solution) -> Array:
 
 
 def _source(solution: Solution, geometry: Geometry, rows: NDArray[np.intp]) -> Source:
-    def read(name: str) -> Array | None:
-        if solution.fields and geometry.nodes is not None:
+    def read(name: str, stratum: str = "", member: str | None = None) -> Array | None:
+        if name not in solution.system.by:
+            return None
+        held = group_members(solution, solution.system.by[name])
+        groups = [k for k, own in held.items() if own.get(stratum) == member]
+        if groups and solution.fields and geometry.nodes is not None:
             field = solution.fields.values.get(name)
-            return None if field is None else field[np.ix_(rows, geometry.nodes)][None]
-        return solution.values[name][:, rows] if name in solution.values else None
+            return (
+                None
+                if field is None
+                else field[np.ix_(rows, geometry.nodes, np.array(groups))][None]
+            )
+        known = groups and name in solution.values
+        return solution.values[name][:, rows][..., groups] if known else None
 
     return read
 
@@ -154,6 +186,7 @@ def atlas_of(charts: RunCharts) -> Atlas | None:
     every = reduce(np.union1d, map(_kept, geometries))
     room = _VALUES // (cells * min(len(every), _ENOUGH_FRAMES))
     recipes = list(islice(_recipes(charts), min(max(room, 2), _LAYERS)))
+    recipes += _by_stratum(charts, min(room - len(recipes), _MEMBERS))
     times = every[spread(len(every), min(_VALUES // (cells * len(recipes)), _FRAMES))]
     calendar = next(iter(geometries)).system.model.clock.calendar
     views, sources = [], {}

@@ -63,12 +63,25 @@ class Shading:
 
 
 @dataclass(frozen=True, eq=False)
+class Stripes:
+    """Stretches of x, between two shares of a panel's height. One without width is a line."""
+
+    label: str
+    colour: str  # with its opacity
+    start: NDArray[Any]
+    end: NDArray[Any]
+    bottom: float = 0
+    top: float = 1
+
+
+@dataclass(frozen=True, eq=False)
 class Panel:
     title: str
     x: Axis
     y: Axis
     series: Sequence[Series]
     shading: Shading | None = None
+    stripes: Sequence[Stripes] = ()
 
     def extent(self) -> tuple[float, float]:
         """The least and greatest finite y."""
@@ -104,7 +117,9 @@ class Chart:
 
     def classes(self) -> list[tuple[str, str]]:
         shadings = [panel.shading for panel in self.panels if panel.shading]
-        return list(dict.fromkeys(s.classes[k] for s in shadings for k in np.unique(s.which)))
+        classes = [s.classes[k] for s in shadings for k in np.unique(s.which)]
+        classes += [(s.label, s.colour) for panel in self.panels for s in panel.stripes]
+        return list(dict.fromkeys(classes))
 
 
 def bars(label: str, values: Any, look: Look, low: Any = None, high: Any = None) -> Series:

@@ -79,6 +79,8 @@ def _rescaled(panel: Panel, say: Language) -> Panel:
     usual = peaks[len(peaks) // 2]
     if not 0 < usual * _TALLER < peaks[-1] or any(s.low is not None for s in panel.series):
         return panel
+    if panel.extent()[0] < -usual / 1e4:  # as a cost may be
+        return panel
     series = [replace(s, y=np.where(s.y > usual / 1e4, s.y, np.nan)) for s in panel.series]
     title = ", ".join(filter(None, [panel.y.title, say("Logarithmic scale")]))
     return replace(panel, y=Axis(title, log=True), series=series)

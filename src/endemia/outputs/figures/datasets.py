@@ -1,6 +1,7 @@
 """The chart of a Dataset from a run, a sweep or a sensitivity analysis, or of a selection of it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from endemia.errors import EndemiaError, suggest
 from endemia.inputs.dates.calendars import Calendar
 from endemia.outputs.figures.charts import (
     COLOURS,
+    GREY,
     Axis,
     Chart,
     Look,
@@ -44,7 +46,15 @@ def chosen(names: Sequence[str], known: Sequence[str], usual: Sequence[str]) -> 
     return list(names or usual[:_PANELS])
 
 
-def dataset_chart(data: "xarray.Dataset", names: Sequence[str], say: Language) -> Chart:
+def cell_axes(data: "xarray.Dataset | xarray.DataArray") -> list[str]:
+    """The places, groups, strata and probes, also where just one of them was selected."""
+    strata = [str(name) for name, c in data.coords.items() if c.attrs.get("role") == "stratum"]
+    return [axis for axis in (*_CELLS, *strata) if axis in data.coords or axis in data.dims]
+
+
+def dataset_chart(
+    data: "xarray.Dataset", names: Sequence[str], say: Language, by: str | None = None
+) -> Chart:
     kind = data.attrs.get("kind")
     if kind == "sensitivity":
         return _sensitivity(data, names, say)
@@ -52,13 +62,15 @@ def dataset_chart(data: "xarray.Dataset", names: Sequence[str], say: Language) -
         return _outcomes(data, names, say)
     if "time" not in data.dims:
         raise EndemiaError("option", "a plot needs more than one time", None, "Select a range.")
-    return _curves(data, names, say)
+    return _curves(data, names, say, by)
 
 
 def _title(data: "xarray.Dataset") -> str:
     """With whatever single scenario, place or group was selected."""
     picked = [
-        data[c].item() for c in ("scenario", *_CELLS) if c in data.coords and not data[c].ndim
+        data[c].item()
+        for c in ("scenario", *cell_axes(data))
+        if c in data.coords and not data[c].ndim
     ]
     title = str(data.attrs.get("title", ""))
     return f"{title} ({', '.join(map(str, picked))})" if picked else title
@@ -69,8 +81,23 @@ def _caveats(data: "xarray.Dataset", outcomes: Sequence[str]) -> str:
     return str(data.attrs.get("R0_caveats", "")).replace("\n", " ") * shown
 
 
-def _curves(data: "xarray.Dataset", names: Sequence[str], say: Language) -> Chart:
-    axes = {"scenario", "run", "member", "time", *_CELLS}
+def _label(data: "xarray.Dataset", name: str, by: str | None, say: Language) -> str:
+    """It says so if it lacks a stratum that was asked for."""
+    described = data[name].attrs
+    title = titled(name, str(described.get("long_name", ""))) if "role" in described else name
+    if "discount" in described:
+        title = say("{name} (discounted)", name=title)
+    own = (*_CELLS, *described.get("strata", "").split(), *data[name].dims)
+    lacks = [c for c in cell_axes(data) if c not in own and (c == by or not _is_whole(data, c))]
+    return say("{name}, not by {stratum}", name=title, stratum=", ".join(lacks)) if lacks else title
+
+
+def _is_whole(data: "xarray.Dataset", stratum: str) -> bool:
+    return bool(data[stratum].size == data[stratum].attrs["members"])
+
+
+def _curves(data: "xarray.Dataset", names: Sequence[str], say: Language, by: str | None) -> Chart:
+    axes = {"scenario", "run", "member", "time", *cell_axes(data)}
     known = [str(n) for n, v in data.data_vars.items() if "time" in v.dims and set(v.dims) <= axes]
     roles = {name: str(data[name].attrs.get("role", "")) for name in known}
     usual = [name for name in known if roles[name].endswith("compartment")] or known
@@ -79,10 +106,26 @@ def _curves(data: "xarray.Dataset", names: Sequence[str], say: Language) -> Char
     x = Axis() if dated else time_axis(Calendar(str(data["time"].attrs.get("unit", "")), None), say)
     curves = {}
     for name in chosen(names, known, usual):
-        title = titled(name, str(data[name].attrs.get("long_name", ""))) if roles[name] else name
+        title, variable = _label(data, name, by, say), data[name]
         additive = roles[name].endswith(("compartment", "count"))
-        curves[title] = _lines(data[name], times, additive, say)
-    if names or data.attrs.get("kind") == "sweep":
+        if by not in variable.dims:
+            curves[title] = own = _lines(variable, times, additive, say)
+            if by and len(own) == 1:  # not in the colour of the first member
+                curves[title] = [replace(own[0], label="", look=Look(GREY))]
+            continue
+        members = map(str, variable[by].values)
+        apart = {
+            m: _lines(variable.isel({by: k}), times, additive, say) for k, m in enumerate(members)
+        }
+        if len(apart) <= len(COLOURS) and all(len(own) == 1 for own in apart.values()):
+            together = enumerate(apart.items())
+            curves[title] = [replace(s, label=m, look=Look.numbered(k)) for k, (m, [s]) in together]
+        else:
+            curves |= {f"{title}, {member}": own for member, own in apart.items()}
+    if by and len(curves) > 4 * _PANELS:
+        remedy = "Name fewer variables, or select some members with .sel()."
+        raise EndemiaError("option", f"this would take {len(curves):,} panels", None, remedy)
+    if names or by or data.attrs.get("kind") == "sweep":
         panels = [amounts(title, x, series) for title, series in curves.items()]
     else:
         panels = compartment_panels(curves, x)
@@ -109,7 +152,7 @@ def _lines(
     elif "member" in variable.dims:
         variable = variable.rename(member="run")
     missing = [axis for axis in ("scenario", "run") if axis not in variable.dims]
-    cells = [axis for axis in _CELLS if axis in variable.dims]
+    cells = [axis for axis in cell_axes(variable) if axis in variable.dims]
     variable = variable.drop_vars(missing, errors="ignore").expand_dims(missing)
     variable = variable.transpose("scenario", "run", "time", *cells)
     scenarios = [""] if "scenario" in missing else [*map(str, variable["scenario"].values)]

@@ -112,7 +112,9 @@ def diagram_of(model: Model) -> Diagram | None:
         flows[flow.source, flow.target].append(str(k))
     if len(model.compartments) > MOST_BOXES or len(flows) > MOST_ARROWS:
         return None
-    width = max(64, 24 + 10 * max(map(len, model.compartments)))
+    stages = {name: model.stages_of(name) for name in model.compartments}
+    labels = {name: name + f" ×{count}" * (count > 1) for name, count in stages.items()}
+    width = max(64, 24 + 10 * max(map(len, labels.values())))
     half, centres = np.array([width, BOX_HEIGHT]) / 2, _centres(model, width)
     arrows, reach = [], np.array([0, half[1] + _STUB / 2])
     loose = [
@@ -132,7 +134,7 @@ def diagram_of(model: Model) -> Diagram | None:
             path = centres[target or ""] - [[0, half[1] + _STUB + 4], [0, half[1] + 2]]
             label = path[0] + [0, 16]
         arrows.append(Arrow(", ".join(numbers), path, label))
-    boxes = [Box(name, at, name in model.file.infected) for name, at in centres.items()]
+    boxes = [Box(labels[name], at, name in model.file.infected) for name, at in centres.items()]
     edges = [box.centre + sign * half for box in boxes for sign in (-1, 1)]
     drawn = np.vstack([*edges, *(arrow.path for arrow in arrows)])
     return Diagram(boxes, arrows, width, drawn.min(axis=0) - 14, np.ptp(drawn, axis=0) + 28)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot(result: Any, *names: str, lang: str = "en") -> "Figure":
+def plot(result: Any, *names: str, lang: str = "en", by: str | None = None) -> "Figure":
     """`names` picks a Dataset's variables, or one of the charts of an analysis or a fit."""
     import xarray
 
@@ -17,7 +17,7 @@ def plot(result: Any, *names: str, lang: str = "en") -> "Figure":
     from endemia.inference.findings import Fit
     from endemia.inputs.dates.calendars import Calendar
     from endemia.outputs.figures.analysis import analysis_charts
-    from endemia.outputs.figures.datasets import chosen, dataset_chart
+    from endemia.outputs.figures.datasets import cell_axes, chosen, dataset_chart
     from endemia.outputs.figures.fit import fit_charts
     from endemia.outputs.figures.static import draw_chart
     from endemia.outputs.language import Language
@@ -25,8 +25,11 @@ def plot(result: Any, *names: str, lang: str = "en") -> "Figure":
     say = Language(lang)
     if isinstance(result, xarray.DataArray):
         result = result.to_dataset(name=result.name or "value")
+    if by is not None:
+        known = cell_axes(result) if isinstance(result, xarray.Dataset) else []
+        chosen([by], [axis for axis in known if axis in result.dims], [])
     if isinstance(result, xarray.Dataset):
-        return draw_chart(dataset_chart(result, names, say), say)
+        return draw_chart(dataset_chart(result, names, say, by), say)
     if isinstance(result, Analysis):
         found = analysis_charts(result, Calendar(result.time_unit, None), {}, say)
     elif isinstance(result, Fit):

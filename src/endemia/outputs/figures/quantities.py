@@ -9,7 +9,7 @@ from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
 from endemia.outputs.figures.curves import titled
 from endemia.outputs.language import Language
-from endemia.outputs.run import Run
+from endemia.outputs.run import Run, by_member, discount_of, has_axis, running_sums
 from endemia.study.model import BASE, Model, populations
 
 
@@ -21,6 +21,7 @@ class Quantity:
     parts: tuple[str, ...]
     population: tuple[str, ...] = ()  # the compartments that it is a share of, if it is one
     count: bool = False
+    summed: bool = False  # a count of an expression, such as a cost, and not of individuals
 
     @property
     def key(self) -> str:
@@ -28,6 +29,15 @@ class Quantity:
 
     def within(self, solution: Solution) -> bool:
         return all(name in solution.values for name in self.parts)
+
+    def has(self, solution: Solution, key: str) -> bool:
+        """Whether all of it has this stratum, or the groups."""
+        return self.within(solution) and all(has_axis(solution, name, key) for name in self.parts)
+
+    def by_member(self, solution: Solution, key: str) -> Array:
+        """As (runs, times, members)."""
+        whole = np.sum([solution.values[name].sum(axis=2) for name in self.parts], axis=0)
+        return by_member(solution, key, whole)
 
     def cells(self, solution: Solution) -> Array:
         """As (runs, times, places, groups)."""
@@ -56,13 +66,16 @@ def population_of(model: Model, name: str) -> tuple[str, ...]:
     return tuple(member for kin in populations(model) if ends & set(kin) for member in kin)
 
 
-def single(model: Model, name: str) -> Quantity:
+def single(model: Model, name: str, say: Language) -> Quantity:
     labels = {str(key): str(label) for key, label in model.file.compartments.items()}
     kin = population_of(model, name)
     title = titled(name, labels.get(name) or "")
     if name in model.counts and name.islower() and len(name) > 3:
         title = name.replace("_", " ").capitalize()
-    return Quantity(title, (name,), kin if len(kin) > 1 else (), name in model.counts)
+    if discount_of(model, name):
+        title = say("{name} (discounted)", name=title)
+    summed = name in running_sums(model)
+    return Quantity(title, (name,), kin if len(kin) > 1 else (), name in model.counts, summed)
 
 
 def _infected(model: Model, say: Language) -> Iterator[Quantity]:
@@ -70,7 +83,7 @@ def _infected(model: Model, say: Language) -> Iterator[Quantity]:
         parts = tuple(name for name in kin if name in model.file.infected)
         if parts:
             listed = " + ".join(parts if len(parts) < 6 else (parts[0], "…", parts[-1]))
-            title = single(model, parts[0]).title
+            title = single(model, parts[0], say).title
             if len(parts) > 1 or title == listed:
                 title = titled(listed, say("Infected"))
             yield Quantity(title, parts, tuple(kin) if len(kin) > len(parts) else ())
@@ -79,27 +92,28 @@ def _infected(model: Model, say: Language) -> Iterator[Quantity]:
 def prevalences(run: Run, say: Language) -> list[Quantity]:
     """The infected of each population, those whose cases are counted first; else compartments."""
     model = reference(run).system.model
-    found = list(_infected(model, say)) or [single(model, name) for name in model.compartments]
-    counted = population_of(model, next(iter(model.counts), ""))
+    found = list(_infected(model, say)) or [single(model, name, say) for name in model.compartments]
+    counted = population_of(model, next(filter(model.counts.get, model.counts), ""))
     return sorted(found, key=lambda quantity: quantity.parts[0] not in counted)
 
 
-def _everywhere(run: Run, counts: bool) -> list[Quantity]:
+def _everywhere(run: Run, counts: bool, say: Language) -> list[Quantity]:
     found: dict[str, Quantity] = {}
     for solution in run.solutions.values():
         model = solution.system.model
         for name in model.counts if counts else model.compartments:
             if name not in found:
-                found[name] = single(model, name)
+                found[name] = single(model, name, say)
     return list(found.values())
 
 
-def counts(run: Run) -> list[Quantity]:
-    return _everywhere(run, True)
+def counts(run: Run, say: Language) -> list[Quantity]:
+    """Those of individuals come before the running sums."""
+    return sorted(_everywhere(run, True, say), key=lambda count: count.summed)
 
 
-def compartments(run: Run) -> list[Quantity]:
-    return _everywhere(run, False)
+def compartments(run: Run, say: Language) -> list[Quantity]:
+    return _everywhere(run, False, say)
 
 
 def heading(quantity: Quantity, say: Language) -> str:
@@ -112,8 +126,17 @@ def of_interest(run: Run, say: Language) -> list[Quantity]:
     curve = main.total(reference(run)).mean(axis=0)
     waves = np.count_nonzero(np.diff((curve > curve.mean()).astype(int)) > 0)
     # A disease that comes and goes with the seasons shows its spread best in its running total.
-    first = [*counts(run), main] if waves > 2 else [main, *counts(run)]
+    first = [*counts(run, say), main] if waves > 2 else [main, *counts(run, say)]
     found: dict[str, Quantity] = {}
-    for quantity in (*first, *others, *compartments(run)):
+    for quantity in (*first, *others, *compartments(run, say)):
         found.setdefault(quantity.key, quantity)
     return list(found.values())
+
+
+def having(run: Run, key: str, say: Language) -> list[Quantity]:
+    """Those of interest that have a stratum in some scenario, with the other compartments last."""
+    infected, solutions = reference(run).system.model.file.infected, run.solutions.values()
+    found = [q for q in of_interest(run, say) if any(q.has(s, key) for s in solutions)]
+    return sorted(
+        found, key=lambda q: bool(infected and not q.count and q.parts[0] not in infected)
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,10 +21,13 @@ from endemia.outputs.figures.curves import (
     time_axis,
 )
 from endemia.outputs.figures.quantities import Quantity, heading
+from endemia.outputs.figures.triggers import Marks
+from endemia.outputs.firings import History
 from endemia.outputs.language import Language
-from endemia.outputs.run import Run, group_names, place_names
+from endemia.outputs.run import Run, group_axes, own_groups, place_names
 
 PANELS = 15  # places, groups or probes that get a panel each
+_MEMBERS = 24  # and members of a stratum, as ages are read best all together
 _COMPARTMENTS = 36
 _CHOICES = 8
 Reader = Callable[[Solution], Array | None]  # gives (runs, times), or None if it has no such curve
@@ -51,6 +54,10 @@ class RunCharts:
     def x(self) -> Axis:
         return time_axis(self.calendar, self.say)
 
+    @cached_property
+    def marks(self) -> Marks:
+        return Marks(self.run, self.calendar.dated, self.say)
+
     def times(self, solution: Solution) -> np.ndarray:
         own = solution.system.model.clock.calendar
         return along(own, solution.times) if self.calendar.dated else solution.times
@@ -74,16 +81,19 @@ class RunCharts:
         return " ".join(filter(None, [*sentences, bands * self.run.stochastic]))
 
     def overview(self) -> Chart:
-        say, counts = self.say, quantities.counts(self.run)[:2]
+        say, counts = self.say, quantities.counts(self.run, self.say)[:2]
         shown = quantities.prevalences(self.run, say)[: 2 if counts else 3]
         panels = [amounts(q.title, self.x, self.totals(q)) for q in shown]
         for count in counts:
             unit = say.unit(self.calendar.unit)
             title = say("{name}, new per {unit}", name=count.title, unit=unit)
+            if count.summed:
+                title = say("{name}, per {unit}", name=count.title, unit=unit)
             panels.append(amounts(title, self.x, self._incidence(count)))
             panels.append(amounts(heading(count, say), self.x, self.totals(count)))
-        title, panels = say("The course over time"), legible(panels, say)
-        return Chart("overview", title, panels, self.caption(), lead=len(panels) in (1, 3, 5))
+        title, panels = say("The course over time"), self.marks.on(legible(panels, say))
+        caption = self.caption(self.marks.caption(panels))
+        return Chart("overview", title, panels, caption, lead=len(panels) in (1, 3, 5))
 
     def _incidence(self, count: Quantity) -> list[Series]:
         def read(solution: Solution) -> Array | None:
@@ -95,13 +105,14 @@ class RunCharts:
         return self.lines(read)
 
     def compartments(self) -> Chart:
-        say, everything = self.say, quantities.compartments(self.run)
+        say, everything = self.say, quantities.compartments(self.run, self.say)
         curves = {q.title: self.totals(q) for q in everything[:_COMPARTMENTS]}
-        panels = legible(compartment_panels(curves, self.x), say)
+        panels = self.marks.on(legible(compartment_panels(curves, self.x), say))
         caption = self.caption(
             say("Totals over the whole study.") * bool(self.run.first.system.space.rosters),
             say("Each panel has its own scale.") * (len(panels) > 1),
             self._rest(len(curves), len(everything)),
+            self.marks.caption(panels),
         )
         return Chart("compartments", say("Compartments"), panels, caption)
 
@@ -113,41 +124,62 @@ class RunCharts:
     def definitions(self) -> Iterator[Chart]:
         """These may be shares or rates, so they are never added over places or groups."""
         say, first = self.say, quantities.reference(self.run)
-        uniform, varying = [], []
+        uniform: list[Panel] = []
+        varying: dict[tuple[str, ...], list[Panel]] = {}  # by scenario and legend
 
-        def common(solution: Solution, name: str) -> Array | None:
-            values = solution.values.get(name)
-            same = values is not None and (values == values[:, :, :1, :1]).all()
-            return values[:, :, 0, 0] if values is not None and same else None
+        def own(solution: Solution, name: str) -> Array:
+            return solution.values[name][..., list(own_groups(solution, name))]
+
+        def differs(solution: Solution, name: str) -> bool:
+            values = own(solution, name)
+            return values[0, 0].size > 1 and not (values == values[:, :, :1, :1]).all()
 
         defined = [str(name) for name in first.system.model.file.define if name in first.values]
         for name in defined[:PANELS]:
-            values = first.values[name]
-            if values[0, 0].size == 1 or common(first, name) is not None:
-                lines = self.lines(lambda s, name=name: common(s, name))  # type: ignore[misc]
-                uniform.append(amounts(name, self.x, lines))
-                continue
-            places, groups = place_names(first) or [""], group_names(first) or [""]
-            cells = [", ".join(filter(None, (p, g))) for p in places for g in groups]
-            middle = np.median(values, axis=0).reshape(len(first.times), -1)
-            varying.append(
-                amounts(name, self.x, lines_apart(cells, self.times(first), middle, say))
-            )
+            having = [s for s in (first, *self.run.solutions.values()) if name in s.values]
+            shown = next((s for s in having if differs(s, name)), None)
+            if shown is not first:
+                common = {s: s.values[name][:, :, 0, 0] for s in having if not differs(s, name)}
+                series = self.lines(common.get)
+                title = f"{name} ({', '.join(s.label for s in series)})" if shown else name
+                uniform.append(amounts(title, self.x, series))
+            if shown:
+                places, groups = place_names(shown) or [""], own_groups(shown, name).values()
+                cells = [", ".join(filter(None, (p, g))) for p in places for g in groups]
+                middle = np.median(own(shown, name), axis=0).reshape(len(shown.times), -1)
+                series = lines_apart(cells, self.times(shown), middle, say)
+                key = shown.system.model.scenario, *(s.label for s in series)
+                varying.setdefault(key, []).append(amounts(name, self.x, series))
         if uniform:
             panels = legible(uniform, say)
             yield Chart("definitions", say("Defined quantities"), panels, self.caption())
-        if varying:
+        for (scenario, *_), panels in varying.items():
             title = say("Defined quantities that differ by place or group")
-            caption = say("Scenario {name}.", name=first.system.model.scenario)
-            if any(series.low is not None for panel in varying for series in panel.series):
+            caption = say("Scenario {name}.", name=scenario)
+            if any(series.low is not None for panel in panels for series in panel.series):
                 caption += " " + say("Lines are medians over them; bands reach the extremes.")
-            yield Chart("definitions-apart", title, varying, caption)
+            yield Chart("definitions-apart", title, panels, caption)
 
     def by_place(self) -> list[Chart]:
         return self._by("places", place_names, lambda q, s: q.cells(s).sum(axis=3))
 
-    def by_group(self) -> list[Chart]:
-        return self._by("groups", group_names, lambda q, s: q.cells(s).sum(axis=2))
+    def by_group(self, key: str = "group") -> list[Chart]:
+        """Or by the members of one stratum, of all that has it."""
+
+        def read(quantity: Quantity, solution: Solution) -> Array | None:
+            return quantity.by_member(solution, key) if quantity.has(solution, key) else None
+
+        stratum = None if key == "group" else key
+        name = f"by-{key}" if stratum else "groups"
+        return self._by(name, lambda s: group_axes(s).get(key), read, stratum=stratum)
+
+    def _narrow(self, key: str, stratum: str | None, name: str, whole: History) -> History | None:
+        """To a place or member. Of a probe, it is not known in which region it lies."""
+        if key == "places":
+            return whole.only("place", [k for k, own in enumerate(whole.places()) if own == name])
+        members = whole.members().items()
+        groups = [k for k, own in members if own.get(stratum or "group", name) == name]
+        return None if key == "probes" else whole.only("group", groups)
 
     def by_probe(self) -> list[Chart]:
         def read(quantity: Quantity, solution: Solution) -> Array:
@@ -161,8 +193,9 @@ class RunCharts:
         self,
         key: str,
         names_of: Callable[[Solution], Sequence[str] | None],
-        read: Callable[[Quantity, Solution], Array],
+        read: Callable[[Quantity, Solution], Array | None],
         unit: str = "",
+        stratum: str | None = None,
     ) -> list[Chart]:
         """A chart for each quantity; `read` gives it as (runs, times, parts)."""
         say, solutions = self.say, self.run.solutions.values()
@@ -171,24 +204,37 @@ class RunCharts:
         if len(names) < (1 if unit else 2):
             return []
         charts = []
-        for quantity in quantities.of_interest(self.run, say)[:_CHOICES]:
-            values = {s: read(quantity, s) for s in named if quantity.within(s)}
+        most = _MEMBERS if stratum else PANELS
+        choices = (
+            quantities.having(self.run, stratum, say)
+            if stratum
+            else quantities.of_interest(self.run, say)
+        )
+        for quantity in choices[:_CHOICES]:
+            parts = {s: read(quantity, s) for s in named if quantity.within(s)}
+            values = {s: part for s, part in parts.items() if part is not None}
             peaks = dict.fromkeys(names, 0.0)
             for solution, part in values.items():
-                for name, peak in zip(named[solution], part.mean(axis=0).max(axis=0), strict=True):
+                for name, peak in zip(
+                    named[solution], abs(part.mean(axis=0)).max(axis=0), strict=True
+                ):
                     peaks[name] = max(peaks[name], peak)
             shown = names
-            if len(names) > PANELS:
-                shown = sorted(names, key=lambda name: -peaks[name])[:PANELS]
+            if len(names) > most:
+                shown = sorted(names, key=lambda name: -peaks[name])[:most]
             panels = []
             for name in shown:
                 curves = {s: v[..., named[s][name]] for s, v in values.items() if name in named[s]}
-                panels.append(amounts(name, self.x, self.lines(curves.get), unit))
-            highest = say("Those with the highest values come first.") * (len(names) > PANELS)
+                panel = amounts(name, self.x, self.lines(curves.get), unit)
+                panels += self.marks.on([panel], partial(self._narrow, key, stratum, name))
+            highest = say("Those with the highest values come first.") * (len(names) > most)
             scales = say("Each panel has its own scale.") * (len(names) > 1)
-            caption = self.caption(scales, highest, self._rest(len(shown), len(names)))
+            rest, marked = self._rest(len(shown), len(names)), self.marks.caption(panels)
+            caption = self.caption(scales, highest, rest, marked)
             if values:
                 title = heading(quantity, say)
+                if stratum:
+                    title = say("{name}, by {stratum}", name=title, stratum=stratum)
                 charts.append(Chart(f"{key}-{quantity.key}", title, panels, caption))
         return charts
 
@@ -216,7 +262,7 @@ class RunCharts:
                 )
                 for frame, colour in zip(frames, RAMP[1:], strict=False)
             ]
-            title = quantities.single(model, name).title
+            title = quantities.single(model, name, say).title
             panels.append(amounts(title, Axis("km"), series, say("per km²")))
         caption = say("Scenario {name}.", name=model.scenario)
         yield Chart("profile", say("Along the middle of the map"), panels, caption)

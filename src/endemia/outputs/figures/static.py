@@ -109,6 +109,10 @@ def _draw_panel(axes: Axes, panel: Panel, say: Language, ticks: int) -> dict[str
             shading.x, shading.y, shading.which, cmap=colours, rasterized=True, **limits
         )
     handles = {one.label: _draw_series(axes, one, panel.series) for one in panel.series}
+    for stripes in panel.stripes:
+        for start, end in zip(stripes.start, stripes.end, strict=True):
+            edge = 0.8 * (start == end)
+            axes.axvspan(start, end, stripes.bottom, stripes.top, color=stripes.colour, lw=edge)
     dated = any(series.x.dtype.kind == "M" for series in panel.series)
     for scale, described in ((axes.set_xscale, panel.x), (axes.set_yscale, panel.y)):
         if described.log:

@@ -9,9 +9,9 @@ import numpy as np
 
 from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
-from endemia.outputs.files.arrays import Arrays, Variable
+from endemia.outputs.files.arrays import AXES, Arrays, Variable
 from endemia.outputs.files.ugrid import add_fields
-from endemia.outputs.run import Run, by_strata, group_axes, place_names
+from endemia.outputs.run import Run, by_strata, discount_of, group_axes, place_names
 from endemia.study.model import Model
 
 if TYPE_CHECKING:
@@ -29,7 +29,13 @@ def _describe(model: Model, name: str) -> dict[str, Any]:
     if name in file.infected:
         role = "infected compartment"
     labels: Mapping[str, str] = {str(key): label for key, label in file.compartments.items()}
-    return {"long_name": labels.get(name) or name, "role": role}
+    described = {"long_name": labels.get(name) or name, "role": role}
+    return described | ({"discount": rate.text} if (rate := discount_of(model, name)) else {})
+
+
+def _strata(axes: Mapping[str, bool]) -> dict[str, Any]:
+    """A selection hides which variables had the stratum, so each says so itself."""
+    return {} if "group" in axes or not axes else {"strata": " ".join(axes)}
 
 
 def _union(lists: Sequence[Sequence[str] | None]) -> list[str] | None:
@@ -66,7 +72,8 @@ class _Grid:
             arrays.coordinates["date"] = Variable(("time",), days)
         for name, names in (("place", self.places), *self.groups.items()):
             if names:
-                arrays.axis(name, names)
+                described = {} if name in AXES else {"role": "stratum", "members": len(names)}
+                arrays.axis(name, names, **described)
 
     def stack(
         self,
@@ -129,7 +136,7 @@ def run_arrays(run: Run) -> Arrays:
             name, [s.values.get(name) for s in solutions], places, grid.places
         )
         shaped = _squeezed(values, axes | {"place": grid.places} | last)
-        arrays.add(name, *shaped, **_describe(models[name], name))
+        arrays.add(name, *shaped, **_describe(models[name], name) | _strata(last))
 
     probes = [solution.fields.probes if solution.fields else () for solution in solutions]
     if names := list(dict.fromkeys(name for own in probes for name in own)):
@@ -143,7 +150,9 @@ def run_arrays(run: Run) -> Arrays:
                 found = [part if part is None else part[None] for part in found]
                 last, values = grid.stack(name, found, probes, names)
                 shaped = _squeezed(values, axes | {axis: True} | last)
-                arrays.add(f"{name}_probe", *shaped, long_name=f"{name} at the probes")
+                arrays.add(
+                    f"{name}_probe", *shaped, long_name=f"{name} at the probes", **_strata(last)
+                )
     add_fields(arrays, run)
     _add_outbreaks(arrays, grid, places)
     return arrays
@@ -177,7 +186,9 @@ def sweep_arrays(sweep: "Sweep", title: str) -> Arrays:
         axes = {"member": True, "time": True, "place": grid.places}
         for name, values in sweep.values.items():
             last, [split] = grid.stack(name, [values], [], None)
-            arrays.add(name, *_squeezed(split, axes | last), **_describe(model, name))
+            arrays.add(
+                name, *_squeezed(split, axes | last), **_describe(model, name) | _strata(last)
+            )
     else:
         for name, values in sweep.values.items():
             arrays.add(name, ("member",), values)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from endemia.outputs.files.names import file_stem
-from endemia.outputs.run import Run, group_names
+from endemia.outputs.run import Run, own_groups
 
 
 def _attribute(text: str) -> str:
@@ -38,7 +38,7 @@ def write_paraview(run: Run, folder: Path) -> None:
         series = {
             f"{name} {group}".strip(): values[:, :, k]
             for name, values in fields.values.items()
-            for k, group in enumerate(group_names(solution) or [""])
+            for k, group in own_groups(solution, name).items()
         }
         names = list(map(_attribute, _array_names(list(series))))
         entries = []

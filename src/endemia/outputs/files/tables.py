@@ -13,6 +13,7 @@ from endemia.engine.solution import Solution
 from endemia.inputs.text import spreadsheet_text
 from endemia.outputs.files.arrays import AXES, Arrays, free_name
 from endemia.outputs.files.spelling import simplest, spelt_rows
+from endemia.outputs.firings import History, histories
 from endemia.outputs.run import Run, by_strata, group_axes, place_names
 
 _ROWS_AT_ONCE = 50_000
@@ -59,6 +60,8 @@ def write_table(path: Path, parts: Sequence[Part], order: Iterable[str] = ()) ->
         file.write((",".join(map(_quoted, header)) + "\n").encode("utf-8-sig"))
         for part in parts:
             shape = [len(next(iter(axis.values()))) for axis in part.axes]
+            if not prod(shape):
+                continue
             spelt = [
                 {n: np.array(next(_cells([_typed(v)])), object) for n, v in axis.items()}
                 for axis in part.axes
@@ -127,6 +130,34 @@ def write_probes(run: Run, path: Path) -> None:
         if s.fields and s.fields.probes
     )
     _write(run, path, parts, "probe")
+
+
+def _firings(run: Run, number: int, history: History) -> Part:
+    changes, model = history.changes, history.solution.system.model
+    labels = {"scenario": model.scenario, "trigger": number, "when": history.condition}
+    columns: dict[str, Any] = {"run": changes["member"] + 1} if run.stochastic else {}
+    columns["time"] = changes["time"]
+    if model.clock.calendar.dated:
+        days = map(model.clock.calendar.date, changes["time"].tolist())
+        columns["date"] = np.array(list(days), "datetime64[D]")
+    if place_names(history.solution):
+        columns["place"] = np.array(history.places())[changes["place"]]
+    members = history.members()
+    for key in group_axes(history.solution):
+        own = [members[group].get(key, "") for group in changes["group"].tolist()]
+        columns[free_name(key, [*labels, "change"])] = np.array(own, str)
+    columns["change"] = np.where(changes["closes"], "closes", "opens" if history.lasts else "fires")
+    return Part([{name: [label] for name, label in labels.items()}, columns], {})
+
+
+def write_firings(run: Run, path: Path) -> None:
+    parts = [
+        _firings(run, number, history)
+        for solution in run.solutions.values()
+        for number, history in enumerate(histories(solution), 1)
+    ]
+    names = [name for part in parts for name in part.axes[1] if name != "change"]
+    write_table(path, parts, ["scenario", "trigger", "when", *AXES, *names, "change"])
 
 
 def write_arrays(arrays: Arrays, path: Path) -> None:

@@ -10,7 +10,7 @@ from endemia.expressions.graph import Array
 from endemia.outputs.files.arrays import Arrays, Variable
 from endemia.outputs.files.names import file_stem
 from endemia.outputs.files.packing import Packed
-from endemia.outputs.run import Run, group_names
+from endemia.outputs.run import Run, own_groups
 from endemia.study.clock import Clock
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def add_fields(arrays: Arrays, run: Run) -> None:
         packed = {
             (name, group): Packed(values[:, :, k], consecutive=time == "time")
             for name, values in fields.values.items()
-            for k, group in enumerate(group_names(solution) or [""])
+            for k, group in own_groups(solution, name).items()
         }
         _add_values(arrays, scenario, packed, time, *meshes[id(mesh)])
 

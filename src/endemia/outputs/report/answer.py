@@ -25,7 +25,10 @@ def typical(values: Array, say: Language, spell: Callable[[float], str] | None =
     """One run's value, or the median of many above their 95% band."""
     if len(values) == 1:
         return Cell((spell or say.number)(values[0]))
-    median, low, high = map(spell or (lambda count: say.number(round(count))), band(values))
+    ends = band(values)
+    if spell is None and (values == np.round(values)).all():  # individuals, and not a cost
+        ends = ends.round()
+    median, low, high = map(spell or say.number, ends)
     return Cell(median, say.between(low, high) * (low != high))
 
 
@@ -54,7 +57,7 @@ def answer(run: Run, findings: Findings, say: Language) -> Iterator[Block]:
             yield Paragraph(say("Key figures for the scenario {name}:", name=name))
         yield Tiles(tiles)
     yield from beside_R0(_caveats(findings, name), say)
-    counts = quantities.counts(run)
+    counts = quantities.counts(run, say)
     comparable = several and BASE in run.solutions
     if comparable and counts and (said := list(_sentences(run, counts[0], say))):
         yield Bullets(said)
@@ -142,7 +145,7 @@ def _tiles(
         yield say("Peak: {name}", name=main.title), height
         yield say("Time of the peak"), when
     end = moment(first, first.times[-1], say)
-    for count in [count for count in quantities.counts(run) if count.within(first)][:2]:
+    for count in [count for count in quantities.counts(run, say) if count.within(first)][:2]:
         label = say("{name}, total by {time}", name=count.title, time=end)
         yield label, typical(count.total(first)[:, -1], say)
     if found := fate(first):
@@ -152,7 +155,7 @@ def _tiles(
 
 def _compartments(run: Run, say: Language) -> Table:
     rows = []
-    for quantity in quantities.compartments(run):
+    for quantity in quantities.compartments(run, say):
         curves = quantity.total(run.first)
         start, end = typical(curves[:, 0], say), typical(curves[:, -1], say)
         rows.append([Cell(quantity.title), start, *peak(run.first, curves, say), end])
@@ -161,7 +164,7 @@ def _compartments(run: Run, say: Language) -> Table:
 
 
 def _side_by_side(run: Run, findings: Findings, say: Language) -> Table:
-    counts = quantities.counts(run)[:2]
+    counts = quantities.counts(run, say)[:2]
     shown = quantities.prevalences(run, say)[: 1 if counts else 3]
     main = shown[0]
     ends = {name: moment(s, s.times[-1], say) for name, s in run.solutions.items()}
@@ -212,8 +215,12 @@ def _sentences(run: Run, count: Quantity, say: Language) -> Iterator[str]:
             facts["amount"] += f" ({say.percent(abs(result.share))})"
         if result.margin:
             facts["amount"] = say("on average {amount}", amount=facts["amount"])
-        if abs(result.amount) <= (result.margin or _NEGLIGIBLE * result.base):
+        if abs(result.amount) <= (result.margin or _NEGLIGIBLE * abs(result.base)):
             yield say("{scenario}: no clear difference from base in “{count}” by {time}.", **facts)
+        elif count.summed and result.amount > 0:
+            yield say("{scenario}: “{count}” is {amount} lower than in base by {time}.", **facts)
+        elif count.summed:
+            yield say("{scenario}: “{count}” is {amount} higher than in base by {time}.", **facts)
         elif result.amount > 0:
             yield say("{scenario}: {amount} fewer “{count}” than base by {time}.", **facts)
         else:
@@ -225,12 +232,13 @@ def _averted_table(run: Run, count: Quantity, say: Language) -> Block:
     compared = list(_compared(run, count, say))
     for name, result in compared:
         if isinstance(result, Averted):
-            amount, margin = result.amount, result.margin
+            sign = -1 if count.summed else 1
+            amount, margin = sign * result.amount, result.margin
             interval = say.between(amount - margin, amount + margin) if margin else ""
             totals = [say.number(result.base), say.number(result.scenario)]
             until = moment(run.solutions[BASE], result.time, say)
             difference = Cell(say.number(amount), interval)
-            rows.append([name, until, *totals, difference, say.percent(result.share)])
+            rows.append([name, until, *totals, difference, say.percent(sign * result.share)])
     left_out = [
         say("{scenario} is not compared with base: {reason}.", scenario=name, reason=reason)
         for name, reason in compared
@@ -240,14 +248,17 @@ def _averted_table(run: Run, count: Quantity, say: Language) -> Block:
         return Paragraph(" ".join(left_out), small=True)
     caption = [
         say("Both are counted up to the last output time that they share."),
-        say("A negative number means more than in base."),
+        say("A negative number means less than in base.")
+        if count.summed
+        else say("A negative number means more than in base."),
         say("These are means over the runs, with the 95% interval of their difference.")
         * run.stochastic,
     ]
     header = [say("Scenario"), say("Counted until"), say("In base"), say("In the scenario")]
-    return Table(
-        say("Averted against base: {name}", name=count.title),
-        [*header, say("Averted"), say("Share averted")],
-        rows,
-        caption=" ".join(filter(None, [*caption, *left_out])),
-    )
+    title = say("Averted against base: {name}", name=count.title)
+    last = [say("Averted"), say("Share averted")]
+    if count.summed:
+        title = say("Difference from base: {name}", name=count.title)
+        last = [say("Difference"), say("As a share")]
+    said = " ".join(filter(None, [*caption, *left_out]))
+    return Table(title, [*header, *last], rows, caption=said)

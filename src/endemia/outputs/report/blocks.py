@@ -70,6 +70,14 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Tabs:
+    """Parts of which the reader picks one at a time. All are printed."""
+
+    label: str
+    parts: Sequence["Section"]
+
+
+@dataclass(frozen=True)
 class Finder:
     """Draws the curve of any one place, from the values of the atlas."""
 
@@ -86,6 +94,7 @@ Block = (
     | Notice
     | Chart
     | Choice
+    | Tabs
     | Atlas
     | Finder
     | Diagram
@@ -99,6 +108,11 @@ class Section:
     blocks: Sequence[Block]
 
 
+def _blocks(sections: Sequence[Section]) -> Iterator[Block]:
+    for block in (block for section in sections for block in section.blocks):
+        yield from _blocks(block.parts) if isinstance(block, Tabs) else [block]
+
+
 @dataclass(frozen=True)
 class Document:
     title: str
@@ -108,7 +122,7 @@ class Document:
     sections: Sequence[Section]
 
     def blocks(self) -> Iterator[Block]:
-        return (block for section in self.sections for block in section.blocks)
+        return _blocks(self.sections)
 
     def drawings(self) -> Iterator[Chart | Atlas | Diagram]:
         for block in self.blocks():

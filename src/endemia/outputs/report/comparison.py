@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from endemia.engine.solution import Solution
-from endemia.outputs.figures.quantities import Quantity, added, population_of
+from endemia.expressions.graph import upstream
+from endemia.outputs.figures.quantities import Quantity, population_of
 from endemia.outputs.language import phrase
-from endemia.outputs.run import group_names, place_names
+from endemia.outputs.run import discount_of, group_names, place_names
 
 _SAME_SIZE = 0.01  # seeding an outbreak or refining a mesh changes the population by less
 
@@ -34,13 +35,21 @@ class Averted:
 
     @property
     def share(self) -> float:
-        return self.amount / self.base if self.base else np.nan
+        return self.amount / abs(self.base) if self.base else np.nan
 
 
 def common_rows(base: Solution, other: Solution) -> tuple[int, int]:
     """The rows of the last output time that both have."""
     _, ours, theirs = np.intersect1d(base.times, other.times, return_indices=True)
     return (int(ours[-1]), int(theirs[-1])) if len(ours) else (0, 0)
+
+
+def _population(solution: Solution, count: str) -> set[str]:
+    """Of a running sum, all that are connected to what it adds up."""
+    system = solution.system
+    used = set(upstream([system.sums[count]])) if count in system.sums else set()
+    names = [count, *(stock.name for stock in system.stocks if stock.node in used)]
+    return {member for name in set(names) for member in population_of(system.model, name)}
 
 
 def obstacle(base: Solution, other: Solution, count: Quantity) -> str | None:
@@ -56,9 +65,11 @@ def obstacle(base: Solution, other: Solution, count: Quantity) -> str | None:
         ours, theirs = names(base), names(other)
         if ours and theirs and set(ours) != set(theirs):
             return phrase("it covers other places or groups")
+    discounts = (discount_of(s.system.model, count.key) for s in (base, other))
+    if len({rate and rate.text for rate in discounts}) > 1:
+        return phrase("it has another discount")
     sizes = [
-        added(s, population_of(s.system.model, count.key) or count.parts)[0, 0].sum()
-        for s in (base, other)
+        sum(s.values[name][0, 0].sum() for name in _population(s, count.key)) for s in (base, other)
     ]
     if abs(sizes[0] - sizes[1]) > _SAME_SIZE * max(sizes):
         return phrase("it starts from a population of another size")

@@ -73,11 +73,17 @@ class Encoder:
         return {"panels": [self._panel(panel) for panel in chart.panels]}
 
     def _panel(self, panel: Panel) -> dict[str, Any]:
-        encoded = {
+        encoded: dict[str, Any] = {
             "x": _axis(panel.x),
             "y": _axis(panel.y),
             "series": [self._series(series) for series in panel.series],
         }
+        if panel.stripes:
+            encoded["stripes"] = [
+                {"colour": s.colour, "bottom": s.bottom, "top": s.top}
+                | {"start": self._list(s.start, 10), "end": self._list(s.end, 10)}
+                for s in panel.stripes
+            ]
         if shading := panel.shading:
             encoded["shading"] = {
                 "x": shading.x.tolist(),

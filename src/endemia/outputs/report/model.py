@@ -8,11 +8,13 @@ from markupsafe import Markup
 from endemia.engine.lowering.parameters import columns_in_force
 from endemia.errors import EndemiaError
 from endemia.expressions.parser import NAME
+from endemia.expressions.tree import Expression
 from endemia.outputs.figures.diagram import diagram_of
 from endemia.outputs.language import MISSING, Language, phrase
 from endemia.outputs.report.blocks import Block, Equations, Heading, Paragraph, Table
 from endemia.outputs.report.caveats import beside_R0, sentence
 from endemia.outputs.report.mathematics import Mathematics
+from endemia.outputs.run import running_sums
 from endemia.outputs.text.equations import definitions, derivatives
 from endemia.space.layout import Space
 from endemia.space.rosters import Roster
@@ -22,6 +24,17 @@ from endemia.study.model import Model
 from endemia.study.schema import Event, Link, Move
 
 _MOST_FLOWS = 300
+_MOST_MEMBERS = 30
+_FUNCTIONS = {
+    "allot": phrase(
+        "The function allot shares out a supply in order of priority, lowest number first, "
+        "and gives no one more than is wanted."
+    ),
+    "same": phrase(
+        "The function same is 1 where two strata have the same member, and 0 elsewhere."
+    ),
+    "swap": phrase("The function swap exchanges the members of two strata."),
+}
 _KEYS = {
     "compartments": phrase("compartments"),
     "flows": phrase("flows"),
@@ -29,6 +42,7 @@ _KEYS = {
     "infected": phrase("infected compartments"),
     "places": phrase("places"),
     "groups": phrase("groups"),
+    "strata": phrase("strata"),
     "move": phrase("movement"),
     "map": phrase("map"),
     "fit": phrase("fit to data"),
@@ -44,9 +58,11 @@ class Description:
         self.say = say
         self.math = Mathematics(say)
 
-    def model(self, model: Model, space: Space) -> Iterator[Block]:
+    def model(self, model: Model, space: Space, fired: Sequence[str] = ()) -> Iterator[Block]:
+        """`fired` tells what each trigger did."""
         say, file = self.say, model.file
         yield from self.equations(model)
+        yield from self._strata(model, space)
         if file.move:
             rows = [[", ".join(move.who), self._movement(move)] for move in file.move]
             yield Table(say("Movement"), [say("Who"), say("How")], rows, words=2)
@@ -72,33 +88,68 @@ class Description:
                 )
             yield Paragraph(" ".join([said, *(sentence(note, say) for note in start.notes)]))
         if file.events:
-            rows = [[self._when(event, model), self._changes(event)] for event in file.events]
-            yield Table(say("Events"), [say("When"), say("Change")], rows, words=2)
+            accounts = iter(fired)
+            rows = [
+                [self._when(e, model), self._changes(e), next(accounts, "") if e.condition else ""]
+                for e in file.events
+            ]
+            header = [say("When"), say("Change"), say("What happened")]
+            yield _without_blanks(say("Events"), header, rows)
+
+    def _strata(self, model: Model, space: Space) -> Iterator[Table]:
+        say, rows = self.say, []
+        for stratum in space.strata:
+            names = stratum.names
+            listed = names if len(names) <= _MOST_MEMBERS else [*names[:5], "…", names[-1]]
+            having = [name for name in model.compartments if stratum.key in model.strata_of(name)]
+            rows.append([stratum.key, say.number(len(names)), "; ".join(listed), ", ".join(having)])
+        if rows:
+            header = [say("Stratum"), say("Size"), say("Members"), say("Compartments that have it")]
+            yield Table(say("Strata"), header, rows, words=4)
 
     def equations(self, model: Model) -> Iterator[Block]:
         say, math = self.say, self.math
         if len(model.flows) > _MOST_FLOWS:
             yield Paragraph(say("The model is too large to print here; `endemia check` lists it."))
             return
+        staged = any(flow.stages > 1 for flow in model.flows)
         if diagram := diagram_of(model):
             yield diagram
             caption = say("Arrows carry the numbers of their flows.")
             caption += f" {say('Orange boxes are infected.')}" * bool(model.file.infected)
+            caption += f" {say('×3 marks three stages, and so on.')}" * staged
             yield Paragraph(caption, small=True)
         rows = [
             [
                 str(k),
                 f"{flow.source or ''}\xa0→\xa0{flow.target or ''}".strip(),
                 math.formula(flow.rate, flow.source if flow.each else None),
+                str(flow.stages) * (flow.stages > 1),
             ]
             for k, flow in enumerate(model.flows, start=1)
         ]
         rate = say("Amount per {unit}", unit=say.unit(model.clock.unit))
         if rows:
-            yield Table(say("Flows"), ["", say("Flow"), rate], rows, words=3)
+            yield _without_blanks(say("Flows"), ["", say("Flow"), rate, say("Stages")], rows)
         yield Heading(say("Equations"))
-        changes = derivatives(model, math.pen, say("movement"))
+        changes = derivatives(model, math.pen, say("movement"), say("years"))
         yield Equations([*changes, *definitions(model, math.pen)])
+        if notes := list(self._notation(model, staged)):
+            yield Paragraph(" ".join(notes), small=True)
+
+    def _notation(self, model: Model, staged: bool) -> Iterator[str]:
+        say, file = self.say, model.file
+        if staged:
+            yield say(
+                "A raised number in brackets is a stage. "
+                "Stages make a wait gamma-distributed, with the same mean."
+            )
+        if any(count.discount for count in file.count.values()):
+            yield say("The years of a discount are counted from the start.")
+        formulas = [*file.define.values(), *(flow.rate for flow in model.flows)]
+        formulas += running_sums(model).values()
+        calls = {t.value for formula in formulas for t in formula.root.walk() if t.kind == "call"}
+        yield from (say(meaning) for name, meaning in _FUNCTIONS.items() if name in calls)
 
     def _movement(self, move: Move) -> Markup:
         say = self.say
@@ -140,6 +191,8 @@ class Description:
     def _column(self, name: str, roster: Roster) -> str:
         say, values = self.say, roster.values(name)
         span = say.between(values.min(), values.max())
+        if roster.key not in ("places", "groups"):
+            return say("by {stratum}: {range}", stratum=roster.key, range=span)
         if roster.key == "groups":
             return say("by group: {range}", range=span)
         return say("by place: {range}", range=span)
@@ -148,7 +201,8 @@ class Description:
         say, parameters = self.say, model.file.parameters
         values = {str(name): self._value(name, model) for name in parameters}
         keys = ("parameters", "define", "flows", "equations", "initial", "links", "move", "events")
-        used = set(NAME.findall(str([model.layers.document.get(key) for key in keys])))
+        sums = [count.rate.text for count in model.file.count.values() if count.rate]
+        used = set(NAME.findall(str([*map(model.layers.document.get, keys), *sums])))
         with warnings.catch_warnings(action="ignore"):  # they were given when the study was read
             columns = columns_in_force(model, space)
         for name in [name for name in columns if name in used]:
@@ -174,11 +228,26 @@ class Description:
             except EndemiaError:  # it depends on parameters
                 return f"t = {text}"
 
+        def said(word: str, formula: Expression | str) -> Markup:
+            return f"{word} " + self.math.formula(formula)
+
+        # A trigger's `until` may be a time or a condition.
+        until = event.until or ""
+        names = set(NAME.findall(until)) & {*model.file.define, *model.file.compartments}
+        tested = bool(event.condition and (names or set(until) & set("<>=≤≥")))
+
         every = event.every.text.replace(".", say.decimal) if event.every else ""
         parts = [
             event.instants and say("at {time}", time="; ".join(map(time, event.instants))),
             event.start and say("from {time}", time=time(event.start)),
-            event.until and say("until {time}", time=time(event.until)),
+            event.condition and said(say("when"), event.condition),
+            event.until
+            and (
+                said(say("until"), until) if tested else say("until {time}", time=time(event.until))
+            ),
+            event.duration
+            and said(say("for"), event.duration)
+            + f" {say.unit(clock.unit, plural=event.duration.text != '1')}",
             event.every
             and say("every {time}", time=f"{every} {say.unit(clock.unit, plural=every != '1')}"),
         ]
@@ -186,7 +255,8 @@ class Description:
             region = getattr(event.where, "text", event.where)
             listed = region if isinstance(region, str) else ", ".join(region)
             parts.append(say("where: {places}", places=listed))
-        return ", ".join(part for part in parts if part)
+        text = Markup(", ") if event.condition else ", "
+        return text.join(part for part in parts if part)
 
     def _changes(self, event: Event) -> Markup:
         parts = [self.math.name(n) + " ← " + self.math.formula(v) for n, v in event.changes.items()]

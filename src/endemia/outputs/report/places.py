@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from endemia.engine.solution import Solution
+from endemia.expressions.graph import Array
 from endemia.outputs.figures import quantities
+from endemia.outputs.figures.quantities import Quantity
 from endemia.outputs.figures.runs import RunCharts
 from endemia.outputs.language import MISSING, Language
 from endemia.outputs.report.answer import moment, peak, typical
 from endemia.outputs.report.blocks import Block, Cell, Table
 from endemia.outputs.report.comparison import common_rows, difference, obstacle
-from endemia.outputs.run import Run, fate, group_names, place_names
+from endemia.outputs.run import Run, fate, group_axes, place_names
 from endemia.study.model import BASE
 
 _ROWS = 25
@@ -23,21 +25,37 @@ def _highest(shown: int, everything: int, say: Language) -> str:
     return f"{say('Those with the highest values come first.')} {text}" * (shown < everything)
 
 
-def parts_table(run: Run, say: Language, *, groups: bool) -> Iterator[Table]:
-    """A row for each place or group: its peak, its total, and what each scenario averts there."""
-    first, names_of = quantities.reference(run), group_names if groups else place_names
-    names, axis = names_of(first) or [], 2 if groups else 3
+def parts_table(run: Run, say: Language, key: str = "place") -> Iterator[Table]:
+    """A row for each place, group or member: its peak, its total, and what each scenario averts."""
+    first = quantities.reference(run)
+
+    def names_of(solution: Solution) -> list[str]:
+        return (place_names(solution) if key == "place" else group_axes(solution).get(key)) or []
+
+    def has(quantity: Quantity, solution: Solution) -> bool:
+        return quantity.within(solution) if key == "place" else quantity.has(solution, key)
+
+    def split(quantity: Quantity, solution: Solution) -> Array:
+        by_place = key == "place"
+        return (
+            quantity.cells(solution).sum(axis=3) if by_place else quantity.by_member(solution, key)
+        )
+
+    names = names_of(first)
     if len(names) < 2:
         return
-    main = quantities.prevalences(run, say)[0]
-    count = next((count for count in quantities.counts(run) if count.within(first)), None)
-    curves = main.cells(first).sum(axis=axis)
-    totals = count.cells(first).sum(axis=axis) if count else curves
+    titles = {"place": say("Place"), "group": say("Group")}
+    levels = quantities.prevalences(run, say) if key in titles else quantities.having(run, key, say)
+    if not (main := next((q for q in levels if not q.count and has(q, first)), None)):
+        return
+    count = next((count for count in quantities.counts(run, say) if has(count, first)), None)
+    curves = split(main, first)
+    totals = split(count, first) if count else curves
     order = np.arange(len(names))
     if len(names) > _ROWS:
-        size = totals.mean(axis=0).max(axis=0)
+        size = abs(totals.mean(axis=0)).max(axis=0)
         order = np.argsort(-size, kind="stable")[:_ROWS]
-    header: list[str | Cell] = [say("Group") if groups else say("Place")]
+    header: list[str | Cell] = [titles.get(key, key)]
     header += [Cell(say("Peak"), main.title), say("Time of the peak")]
     last = Cell(say("Total at the end"), count.title) if count else None
     header.append(last or Cell(say("At the end"), main.title))
@@ -47,17 +65,20 @@ def parts_table(run: Run, say: Language, *, groups: bool) -> Iterator[Table]:
     others = [s for s in run.solutions.values() if s is not first and names_of(s) == names]
     compared = False
     for other in others[:_SCENARIOS] if BASE in run.solutions else []:
-        if count and not obstacle(first, other, count):
+        if count and has(count, other) and not obstacle(first, other, count):
             ours, theirs = common_rows(first, other)
             before = totals[:, ours].mean(axis=0)
-            after = count.cells(other)[:, theirs].sum(axis=axis - 1).mean(axis=0)
-            until = say("averted by {time}", time=moment(first, first.times[ours], say))
+            after = split(count, other)[:, theirs].mean(axis=0)
+            time = moment(first, first.times[ours], say)
+            until = say("averted by {time}", time=time)
+            if count.summed:
+                until = say("difference from base by {time}", time=time)
             header.append(Cell(other.system.model.scenario, until))
             for row, k in zip(rows, order, strict=True):
-                change = difference(before[k], after[k])
-                share = say.percent(change / before[k]) if before[k] else ""
+                change = difference(before[k], after[k]) * (-1 if count.summed else 1)
+                share = say.percent(change / abs(before[k])) if before[k] else ""
                 row.append(Cell(say.number(change), share))
-            compared = True
+            compared = not count.summed
     caption = [
         say("Scenario {name}.", name=first.system.model.scenario) * (len(run.solutions) > 1),
         say("A negative number means more than in base.") * compared,

@@ -8,6 +8,7 @@ from endemia.outputs.figures.atlas import atlas_of
 from endemia.outputs.figures.charts import Chart
 from endemia.outputs.figures.quantities import reference
 from endemia.outputs.figures.runs import PANELS, RunCharts
+from endemia.outputs.firings import histories
 from endemia.outputs.language import Language
 from endemia.outputs.report.analysis import analysis_blocks
 from endemia.outputs.report.answer import answer
@@ -20,13 +21,17 @@ from endemia.outputs.report.blocks import (
     Notice,
     Paragraph,
     Section,
+    Table,
+    Tabs,
 )
 from endemia.outputs.report.caveats import doubts
 from endemia.outputs.report.findings import Findings
+from endemia.outputs.report.mathematics import Mathematics
 from endemia.outputs.report.model import Description, span
 from endemia.outputs.report.places import chance, parts_table
 from endemia.outputs.report.sources import method_references, notices, sources
 from endemia.outputs.run import Run
+from endemia.outputs.text.firings import account
 
 
 def run_document(run: Run, findings: Findings, say: Language) -> Document:
@@ -36,10 +41,10 @@ def run_document(run: Run, findings: Findings, say: Language) -> Document:
     with collect_warnings() as told:
         atlas = atlas_of(charts)
     maps: list[Block] = [atlas] if atlas and atlas.drawable else []
-    places = [*_choice(charts.by_place()), *parts_table(run, say, groups=False)]
+    places = [*_choice(charts.by_place()), *parts_table(run, say)]
     if atlas and any(len(view.geometry.names) > PANELS for view in atlas.views):
         places.append(Finder(atlas))
-    groups = [*_choice(charts.by_group()), *parts_table(run, say, groups=True)]
+    groups = [*_choice(charts.by_group()), *parts_table(run, say, "group")]
     changes = Description(say).scenarios(model, [other for other in models if other is not model])
     references, warnings = method_references(run), notices([*run.warnings, *told], say)
     if found := findings.analysis:
@@ -48,13 +53,16 @@ def run_document(run: Run, findings: Findings, say: Language) -> Document:
             warnings.append(Notice(say(WARNINGS["assumption"]), failing))
     sections = [
         Section(
-            "summary", say("Summary"), [*answer(run, findings, say), *changes, charts.overview()]
+            "summary",
+            say("Summary"),
+            [*answer(run, findings, say), *changes, *_triggers(run, say), charts.overview()],
         ),
         Section("chance", say("Chance"), list(chance(charts))),
         Section("map", say("Map"), [*maps, *charts.profile()]),
         Section("probes", say("At the probes"), list(_choice(charts.by_probe()))),
         Section("places", say("By place"), places),
         Section("groups", say("By group"), groups),
+        Section("strata", say("By stratum"), list(_strata(charts))),
         Section("curves", say("All curves"), [charts.compartments(), *charts.definitions()]),
         Section("model", say("The model"), list(_model(run, say))),
         Section("analysis", say("Analysis"), list(_analysis(findings, first, say))),
@@ -70,6 +78,43 @@ def _choice(charts: list[Chart]) -> Iterator[Block]:
         yield Choice(charts)
 
 
+def _strata(charts: RunCharts) -> Iterator[Block]:
+    run, say, parts = charts.run, charts.say, []
+    first = reference(run).system
+    keys = (str(key) for s in run.solutions.values() for key in s.system.model.file.strata)
+    for key in dict.fromkeys(keys):
+        notes = []
+        if others := [name for name in first.model.file.strata if name != key]:
+            notes.append(say("Each curve is summed over {strata}.", strata=", ".join(others)))
+        if key in first.strata.all and (lack := [n for n in first.home if key not in first.by[n]]):
+            notes.append(
+                say("Not divided by {stratum}: {names}.", stratum=key, names=", ".join(lack))
+            )
+        if drawn := charts.by_group(key):
+            blocks: list[Block] = [Choice(drawn), *parts_table(run, say, key)]
+            blocks += [Paragraph(" ".join(notes), small=True)] * bool(notes)
+            parts.append(Section(key, key, blocks))
+    if len(parts) > 1:
+        yield Tabs(say("Stratum"), parts)
+    elif parts:
+        yield from parts[0].blocks
+
+
+def _triggers(run: Run, say: Language) -> Iterator[Block]:
+    math, several = Mathematics(say), len(run.solutions) > 1
+    rows = [
+        [*[name] * several, math.formula(history.condition), account(history, say)]
+        for name, solution in run.solutions.items()
+        for history in histories(solution)
+    ]
+    header = [*[say("Scenario")] * several, say("When"), say("What happened")]
+    if rows:
+        caption = say(
+            "Times are medians, with the range that holds 95%, of the runs in which it fired."
+        )
+        yield Table(say("Triggers"), header, rows, len(header), caption * run.stochastic)
+
+
 def _facts(run: Run, say: Language) -> Iterator[str]:
     first = reference(run)
     space = first.system.space
@@ -79,7 +124,8 @@ def _facts(run: Run, say: Language) -> Iterator[str]:
     if space.places and len(space.places.names) > 1:
         yield say("{count} places", count=len(space.places.names))
     if space.groups and len(space.groups.names) > 1:
-        yield say("{count} groups", count=len(space.groups.names))
+        keys = " × ".join(stratum.key for stratum in space.strata)
+        yield say("{count} groups", count=len(space.groups.names)) + f" ({keys})" * bool(keys)
     if space.mesh:
         area, nodes = space.mesh.areas.sum(), len(space.mesh.points)
         yield say("{area} km² on {count} mesh nodes", area=area, count=nodes)
@@ -91,7 +137,8 @@ def _facts(run: Run, say: Language) -> Iterator[str]:
 
 def _model(run: Run, say: Language) -> Iterator[Block]:
     description, first = Description(say), reference(run).system
-    yield from description.model(first.model, first.space)
+    fired = [account(history, say) for history in histories(reference(run))]
+    yield from description.model(first.model, first.space, fired)
     variants: dict[str, list[str]] = {}
     for name, solution in run.solutions.items():
         document = solution.system.model.layers.document

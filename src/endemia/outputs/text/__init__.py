@@ -1,3 +1,13 @@
 """Accounts for the terminal, for notebooks and for a thesis."""
 
-__all__ = ["analysis", "description", "equations", "fit", "latex", "receipts", "settled", "summary"]
+__all__ = [
+    "analysis",
+    "description",
+    "equations",
+    "firings",
+    "fit",
+    "latex",
+    "receipts",
+    "settled",
+    "summary",
+]

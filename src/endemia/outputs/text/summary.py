@@ -1,20 +1,34 @@
 """Short accounts of results, for the terminal."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from endemia.engine.solution import Solution
 from endemia.expressions.graph import Array
-from endemia.outputs.run import Run, band, fate, place_names, totals
+from endemia.outputs.firings import histories
+from endemia.outputs.run import (
+    Run,
+    band,
+    by_member,
+    discount_of,
+    fate,
+    group_axes,
+    has_axis,
+    place_names,
+    running_sums,
+    totals,
+)
+from endemia.study.model import Model
 
 if TYPE_CHECKING:
     from endemia.experiments.sensitivity import Sensitivity
     from endemia.experiments.sweep import Sweep
 
 _FEW = 15  # places that are worth a line each
+_MEMBERS = 24  # and members of a stratum
 
 
 def figure(value: float) -> str:
@@ -62,14 +76,58 @@ def run_summary(run: Run) -> str:
             curves = totals(solution, name)
             peak = [_spread(curves.max(axis=1)), _peak_time(solution, curves)]
             shown = ["", ""] if name in model.counts else peak
-            rows.append([label, name, *shown, _spread(curves[:, -1])])
+            rows.append([label, _title(solution, name), *shown, _spread(curves[:, -1])])
             label = ""
     parts = [run.title, aligned(rows, left=2)]
     if run.stochastic:
         runs = len(next(iter(run.first.values.values())))
         parts[0] += f"\n{runs:,} {run.method} runs with seed {run.seed}: medians and 95% bands."
         parts += [_fate(name, solution) for name, solution in run.solutions.items()]
-    return "\n\n".join(filter(None, [*parts, _by_place(run)]))
+    return "\n\n".join(filter(None, [*parts, *_by_stratum(run), _by_place(run), _triggers(run)]))
+
+
+def _title(solution: Solution, name: str) -> str:
+    return name + " (discounted)" * bool(discount_of(solution.system.model, name))
+
+
+def _counts(model: Model) -> list[str]:
+    """Those of individuals come before the running sums."""
+    return sorted(model.counts, key=running_sums(model).__contains__)
+
+
+def _triggers(run: Run) -> str:
+    if not any(solution.system.triggers for solution in run.solutions.values()):
+        return ""
+    from endemia.outputs.language import Language
+    from endemia.outputs.text.firings import account
+
+    lines = [
+        f"Trigger `{history.condition}` in {scenario}. {account(history, Language())}"
+        for scenario, solution in run.solutions.items()
+        for history in histories(solution)
+    ]
+    wrap = textwrap.TextWrapper(98, "", "  ", break_on_hyphens=False)
+    return "\n".join(map(wrap.fill, lines)).replace("\xa0", " ").replace("−", "-")
+
+
+def _by_stratum(run: Run) -> Iterator[str]:
+    """The first count that has the stratum, or else the peak of a compartment that does."""
+    model = run.first.system.model
+    known = [*_counts(model), *map(str, model.file.infected), *model.compartments]
+    for key, members in group_axes(run.first).items() if model.file.strata else ():
+        name = next((name for name in known if has_axis(run.first, name, key)), None)
+        if name is None or not 1 < len(members) <= _MEMBERS:
+            continue
+        columns = {}
+        for scenario, s in run.solutions.items():
+            if name in s.values and has_axis(s, name, key) and group_axes(s)[key] == members:
+                curves = by_member(s, key, s.values[name].sum(axis=2))
+                columns[scenario] = curves[:, -1] if name in model.counts else curves.max(axis=1)
+        title = (
+            f"{_title(run.first, name)} at the end" if name in model.counts else f"peak of {name}"
+        )
+        rows = [[m, *(_spread(c[:, k]) for c in columns.values())] for k, m in enumerate(members)]
+        yield aligned([[f"{title}, by {key}", *columns], *rows])
 
 
 def _peak_time(solution: Solution, curves: Array) -> str:
@@ -83,14 +141,14 @@ def _by_place(run: Run) -> str:
     places, model = place_names(run.first), run.first.system.model
     if not places or not 1 < len(places) <= _FEW or not model.counts or run.stochastic:
         return ""
-    name = next(iter(model.counts))
+    name = _counts(model)[0]
     ends = {
         scenario: solution.values[name][0, -1].sum(axis=1)
         for scenario, solution in run.solutions.items()
         if place_names(solution) == places and name in solution.values
     }
     rows = [[place, *(figure(end[k]) for end in ends.values())] for k, place in enumerate(places)]
-    return aligned([[f"{name} at the end", *ends], *rows])
+    return aligned([[f"{_title(run.first, name)} at the end", *ends], *rows])
 
 
 def _fate(scenario: str, solution: Solution) -> str:

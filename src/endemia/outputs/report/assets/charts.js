@@ -74,6 +74,10 @@ function drawPanel(element, panel) {
     type: "line", [name + "0"]: at, [name + "1"]: at, [other + "ref"]: "paper", [other + "0"]: 0, [other + "1"]: 1,
     line: { color: "#566070", width: 1, dash: rows ? "solid" : "dot" },
   };
+  const stripes = (panel.stripes ?? []).flatMap(({ start, end, colour, bottom, top }) => DATA.lists[start].map((x0, k) => ({
+    type: "rect", layer: "below", x0, x1: DATA.lists[end][k], yref: "paper", y0: bottom, y1: top,
+    fillcolor: colour, line: { color: colour, width: x0 === DATA.lists[end][k] ? 1.5 : 0 },
+  })));
   if (rows) element.style.height = `${60 + rows * (12 + 11 * series.length)}px`;
   const all = (name) => [...series.flatMap((one) => one[name]), ...(panel.shading?.[name] ?? [])];
   const layout = {
@@ -85,8 +89,9 @@ function drawPanel(element, panel) {
     hovermode: rows ? "y unified" : panel.shading ? "closest" : "x unified",
     hoverlabel: { namelength: 40 },
     xaxis: axis(panel.x, all("x"), false), yaxis: axis(panel.y, all("y"), true),
-    shapes: [rule("x", "y", panel.x.rule), rule("y", "x", panel.y.rule)].filter(Boolean),
+    shapes: [rule("x", "y", panel.x.rule), rule("y", "x", panel.y.rule), ...stripes].filter(Boolean),
   };
+  if (layout.xaxis.type === "date" && layout.width < 400) layout.xaxis.nticks = 3;
   const drawn = [...(panel.shading ? [shade(panel.shading)] : []), ...series.flatMap(traces)];
   Plotly.react(element, drawn, layout, { displayModeBar: false, showTips: false, locale: "report" });
 }
@@ -100,7 +105,16 @@ function drawChart(figure) {
 }
 
 Plotly.register({ moduleType: "locale", name: "report", dictionary: {}, format: { shortMonths: DATA.months, dayMonth: "%-d %b", dayMonthYear: "%-d %b %Y" } });
-redraws.push(() => document.querySelectorAll(".chart:not([hidden])").forEach(drawChart));
+const drawVisible = (parent) => parent.querySelectorAll(".chart").forEach((figure) => figure.offsetParent && drawChart(figure));
+redraws.push(() => drawVisible(document));
+
+for (const tabs of document.querySelectorAll(".tabs")) {
+  const buttons = tabs.querySelectorAll("[type=radio]"), parts = tabs.querySelectorAll(".tab");
+  tabs.querySelector("fieldset").addEventListener("change", () => {
+    parts.forEach((part, k) => part.classList.toggle("behind", !buttons[k].checked));
+    drawVisible(tabs);
+  });
+}
 
 for (const choice of document.querySelectorAll(".choice")) {
   const select = choice.querySelector("select"), figures = choice.querySelectorAll(".chart");
@@ -124,5 +138,6 @@ for (const event of ["beforeprint", "afterprint"]) {
   addEventListener(event, () => {
     document.documentElement.classList.toggle("printing", event === "beforeprint");
     fitToWidth();
+    document.querySelectorAll(".behind").forEach(drawVisible);
   });
 }

@@ -35,5 +35,5 @@ def main(options):
 
     peers = [trial(f"rebop, sparse={s}", lambda s=s: with_rebop(s), error) for s in (False, True)]
     own = trial("Endemia", ours, error)
-    verdict("times as fast as rebop", ratio(min(peers, key=lambda peer: peer.seconds), own), 3)
+    verdict("times as fast as rebop", ratio(min(peers, key=lambda peer: peer.seconds), own), 5)
     two_cores(ours)

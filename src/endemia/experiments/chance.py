@@ -1,13 +1,13 @@
 """Many stochastic runs of one scenario."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
 from endemia import limits
 from endemia.engine.solution import Outbreaks, Solution, check_output_size
-from endemia.engine.stochastic.abreast import WIDTH
-from endemia.engine.stochastic.solve import simulate
+from endemia.engine.stochastic.solve import runs_abreast, simulate
 from endemia.engine.system import System
 from endemia.experiments.batches import Workers, run_batches
 from endemia.experiments.checkpoints import Batch
@@ -23,18 +23,18 @@ class _Runs:
     runs: int
     seed: int
 
-    @property
+    @cached_property
     def size(self) -> int:
-        if self.method == "exact":
-            return WIDTH * min(-(-self.runs // (8 * WIDTH)), 4)
-        return min(-(-self.runs // 16), 256)
+        """Enough batches to share out, but not so many that setting each up counts."""
+        width = runs_abreast(self.system, self.method)
+        return min(width * -(-self.runs // (8 * width if width > 1 else 16)), 256)
 
     @property
     def batches(self) -> int:
         return -(-self.runs // self.size)
 
     def fingerprint(self) -> str:
-        return fingerprint(self.system.model, self.method, self.runs, self.seed)
+        return fingerprint(self.system.model, self.method, self.runs, self.seed, self.size)
 
     def __call__(self, k: int, report: Report) -> Batch:
         runs = range(self.runs)[k * self.size : (k + 1) * self.size]

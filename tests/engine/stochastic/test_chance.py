@@ -141,6 +141,21 @@ def test_a_seed_settles_each_run_whatever_the_threads(method):
     assert not first.I.equals(study.run(method=method, runs=70, seed=6).I)
 
 
+def test_returning_to_python_changes_no_run(monkeypatch):
+    system = build_system(resolve(open_study(sir(initial={"S": 300, "I": 3}))))
+    whole = simulate(system, "exact", 1, range(70))
+    monkeypatch.setattr("endemia.engine.stochastic.solve._SLICE", 13_000)
+    sliced = simulate(system, "exact", 1, range(70))
+    assert np.array_equal(whole.values["I"], sliced.values["I"])
+    events = 300 - whole.values["S"][:, -1] + whole.values["R"][:, -1]
+    assert whole.statistics["steps"] == sliced.statistics["steps"] == events.sum()
+
+
+def test_a_rate_below_zero_by_round_off_is_zero():
+    flows = [{"-> X": "0.3 - 0.1 * 3 + 0 * X"}, {"X ->": "X"}]
+    assert agrees(last(single(flows, 50), "exact").X, stats.binom.pmf(range(51), 50, np.exp(-1)))
+
+
 def test_fractions_of_individuals_are_rounded_with_a_warning():
     with pytest.warns(endemia.EndemiaWarning, match="S, I are rounded"):
         results = run(sir(initial={"S": 990.4, "I": 9.6}), method="exact", runs=1)

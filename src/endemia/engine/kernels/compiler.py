@@ -116,6 +116,11 @@ def from_bits(_: Any, value: Any) -> Any:
     return signature, lambda context, builder, _, args: builder.bitcast(args[0], ir.DoubleType())
 
 
+def lowest_bit(_: Any, value: Any) -> Any:
+    signature = types.int64(types.int64)
+    return signature, lambda context, builder, _, args: builder.cttz(args[0], cgutils.true_bit)
+
+
 def _call(builder: Any, address: Any, values: list[Any]) -> None:
     kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
     builder.call(builder.inttoptr(address, kind.as_pointer()), values)

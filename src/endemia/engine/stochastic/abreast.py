@@ -11,7 +11,7 @@ import numpy as np
 
 from endemia.engine.kernels.kernel import call
 from endemia.engine.kernels.lanes import WIDTH
-from endemia.engine.kernels.primitives import bits, from_bits
+from endemia.engine.kernels.primitives import bits, from_bits, lowest_bit
 from endemia.engine.kernels.records import Vector
 from endemia.engine.kernels.routines import EntryPoint, routine
 from endemia.engine.recording import is_due, write_row
@@ -20,7 +20,7 @@ from endemia.engine.stochastic.reactions import ARRIVAL, SOURCE, TARGET
 from endemia.engine.stops import BAD_RATE, OVERDRAWN, inside, next_stop
 
 # Rows of the work array. Before DUE, its next output or the end, an event needs no second look.
-CLOCK, NEXT, DUE, GOING, EVENTS, _WAITS = range(6)
+CLOCK, DUE, GOING, _WAITS = range(4)
 _AHEAD = 8  # rounds of random numbers
 _FEW = 8  # kinds of event, up to which each is applied to all lanes under a mask
 _MARKS = _WAITS + _AHEAD
@@ -28,6 +28,7 @@ ROWS = _MARKS + _AHEAD
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _DRAWS = np.uint64(2 * int(_STRIDE) % 2**64)  # what one event uses of a stream
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_LARGEST = 1e290  # rate
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
 
 
@@ -80,61 +81,69 @@ def _stock_up(job: Job, used: int) -> None:
 
 
 @routine
-def _draw(job: Job, waits: Vector, marks: Vector) -> tuple[bool, bool]:
-    """Each run's next event and its time; whether any is past DUE, and whether a rate is odd."""
-    rates, sums, work, chosen = job.rates, job.sums, job.work, job.chosen
-    going, clock, following, due = work[GOING], work[CLOCK], work[NEXT], work[DUE]
-    width, signs = len(chosen), 0
+def _sum_up(job: Job) -> bool:
+    """The running sums of each run's rates, and whether any rate is negative or not finite."""
+    rates, sums, most = job.rates, job.sums, np.uint64(0)
     for i in range(len(rates)):
-        signs |= bits(rates[i] + 0.0)
-        sums[i + WIDTH] = sums[i] + (0.0 if rates[i] < 0.0 else rates[i])
-    total, late, odd = sums[len(rates) :], 0, signs >> 63
-    for m in range(width):
-        following[m] = clock[m] + waits[m] / total[m]
-        late += following[m] >= due[m]
-        odd |= not total[m] < 1e300
-    for m in range(width):
+        sums[i + WIDTH] = sums[i] + rates[i]
+        most = max(most, np.uint64(bits(rates[i] + 0.0)))  # a sign or a NaN is highest
+    return bool(most >= np.uint64(bits(_LARGEST)))
+
+
+@routine
+def _draw(job: Job, turn: int) -> int:
+    """Choose each run's next event, and move its clock there. Returns a bit for each past DUE."""
+    sums, work, chosen, total = job.sums, job.work, job.chosen, job.sums[len(job.rates) :]
+    waits, marks = work[_WAITS + turn % _AHEAD], work[_MARKS + turn % _AHEAD]
+    going, clock, due, late = work[GOING], work[CLOCK], work[DUE], 0
+    for m in range(len(chosen)):
+        clock[m] = t = clock[m] + waits[m] / total[m]
+        late |= int(t >= due[m]) << m
+    for m in range(len(chosen)):
         mark = marks[m] * total[m]
-        marks[m], chosen[m] = mark if going[m] else np.inf, 0
-    for k in range(1, len(sums) // WIDTH):
+        marks[m] = mark = mark if going[m] else np.inf
+        chosen[m] = not total[m] > mark
+    for k in range(1, len(sums) // WIDTH - 1):
         row = sums[k * WIDTH :]
-        for m in range(width):
+        for m in range(len(chosen)):
             chosen[m] += not row[m] > marks[m]
-    return late > 0, odd != 0
+    return late
 
 
 @routine
 def _sound(rates: Vector, sums: Vector, m: int) -> bool:
-    """No rate of this run is undefined, or negative by more than round-off."""
-    total, lowest = sums[len(rates) + m], 0.0
+    """No rate of this run is undefined, or negative by more than round-off, which it drops."""
+    lowest = 0.0
     for i in range(m, len(rates), WIDTH):
         lowest = min(lowest, rates[i])
-    return total < 1e300 and lowest >= -1e-12 * total
+        sums[i + WIDTH] = sums[i] + (0.0 if rates[i] < 0.0 else rates[i])
+    total = sums[len(rates) + m]
+    return total < _LARGEST and lowest >= -1e-12 * total
 
 
 @routine
 def _happen(job: Job) -> bool:
     """Apply each run's event, and say whether any overdrew."""
     table, chosen, y = job.table, job.chosen, job.y
-    overdrawn, outside = 0, len(y) // WIDTH - 2
+    signs, outside = 0, len(y) // WIDTH - 2
     if len(table) > _FEW:
         for m in range(WIDTH):
             event = table[chosen[m]]
             y[event[SOURCE] * WIDTH + m] -= 1.0
-            overdrawn += y[event[SOURCE] * WIDTH + m] < 0.0
+            signs |= bits(y[event[SOURCE] * WIDTH + m])
             for j in range(TARGET, len(event)):
                 y[event[j] * WIDTH + m] += 1.0
-        return overdrawn > 0
+        return signs < 0
     for k in range(len(table) - 1):
         row, own = y[table[k, SOURCE] * WIDTH :], np.uint32(k)
         for m in range(len(chosen)):
             row[m] = left = row[m] - (1.0 if chosen[m] == own else 0.0)
-            overdrawn |= bits(left + 0.0) >> 63
+            signs |= bits(left)
         for j in range(TARGET, table.shape[1]):
             row = y[table[k, j] * WIDTH :]
             for m in range(len(chosen) if table[k, j] != outside else 0):
                 row[m] += 1.0 if chosen[m] == own else 0.0
-    return overdrawn != 0
+    return signs < 0
 
 
 @routine
@@ -148,27 +157,32 @@ def _begin(job: Job) -> float:
         job.y[len(job.y) - 2 * WIDTH + m] = 1e300  # the outside never runs dry
         run = runs[min(m, count - 1)]
         going = m < count and (run.t < job.stretch.end or run.row == 0)
-        work[CLOCK, m], work[EVENTS, m], work[GOING, m] = run.t, 0.0, going
+        work[CLOCK, m], work[GOING, m] = run.t, going
         work[DUE, m] = -np.inf if going else np.nan
     return inside(job.stretch, now)
 
 
 @routine
-def _catch_up(job: Job, m: int) -> bool:
-    """Write the outputs before a run's next event, and say whether the stretch ends before it.
+def _leave(job: Job, m: int, t: float, events: int, draws: int) -> None:
+    """From now on this run takes the table's last row, which changes nothing."""
+    run = job.runs[m]
+    run.t, run.steps = t, run.steps + events
+    job.streams[m] += np.uint64(draws) * _DRAWS
+    job.work[GOING, m], job.work[DUE, m], job.chosen[m] = 0.0, np.nan, len(job.table) - 1
 
-    A run that has got there takes the table's last row, which changes nothing.
-    """
+
+@routine
+def _catch_up(job: Job, m: int) -> bool:
+    """Write the outputs before a run's next event, and say whether the stretch ends before it."""
     run, work, single, end = job.runs[m], job.work, job.single, job.stretch.end
-    while is_due(job.recording, run.row, min(work[NEXT, m], end)):
+    while is_due(job.recording, run.row, min(work[CLOCK, m], end)):
         for i in range(len(single)):
             single[i] = job.y[i * WIDTH + m]
         write_row(job.recording, run.row, job.first + m, single)
         run.row += 1
-    if work[NEXT, m] < end:
+    if work[CLOCK, m] < end:
         work[DUE, m] = min(job.recording.times[run.row], end)
         return False
-    work[GOING, m], work[DUE, m], job.chosen[m] = 0.0, np.nan, len(job.table) - 1
     return True
 
 
@@ -176,8 +190,8 @@ def _catch_up(job: Job, m: int) -> bool:
 def advance(job: Job) -> None:
     """Up to `budget` events in each run, and no further than the next stop."""
     runs, table, y, chosen, arrival = job.runs, job.table, job.y, job.chosen, job.arrival
-    work, count, now, end = job.work, len(arrival), _begin(job), job.stretch.end
-    clock, following, going, events = work[CLOCK], work[NEXT], work[GOING], work[EVENTS]
+    count, now = len(arrival), _begin(job)
+    clock, going = job.work[CLOCK], job.work[GOING]
     left = unreached = 0
     for m in range(count):
         left += going[m] != 0.0
@@ -186,21 +200,20 @@ def advance(job: Job) -> None:
 
     for turn in range(job.budget):
         if not left:
-            break
+            return
         if turn % _AHEAD == 0:
             _stock_up(job, turn)
         call(job.kernel, now, y, job.rates)
-        late, odd = _draw(job, work[_WAITS + turn % _AHEAD], work[_MARKS + turn % _AHEAD])
-        for m in range(count if odd else 0):
+        for m in range(count if _sum_up(job) else 0):
             if going[m] and not _sound(job.rates, job.sums, m):
                 runs[m].status, runs[m].t = BAD_RATE, clock[m]
                 return
-        for m in range(count if late else 0):
-            if following[m] >= work[DUE, m]:
-                left -= _catch_up(job, m)
-        for m in range(len(chosen)):
-            clock[m] = following[m] if going[m] else end
-            events[m] += going[m]
+        late = _draw(job, turn)
+        while late:
+            m, late = lowest_bit(late), late & (late - 1)
+            if _catch_up(job, m):  # it has also spent the draw that overshot
+                _leave(job, m, job.stretch.end, turn, turn + 1)
+                left -= 1
         if _happen(job):
             for m in range(count):
                 if y[table[chosen[m], SOURCE] * WIDTH + m] < 0.0:
@@ -211,7 +224,6 @@ def advance(job: Job) -> None:
             if arrival[m, place] == np.inf:
                 arrival[m, place] = clock[m]
                 unreached -= place < arrival.shape[1] - 1
-    for m in range(count):  # a run that ended also spent the draw that overshot
-        job.streams[m] += np.uint64(events[m] + (runs[m].t < end <= clock[m])) * _DRAWS
-        runs[m].t = clock[m]
-        runs[m].steps += np.int64(events[m])
+    for m in range(count):
+        if going[m]:
+            _leave(job, m, clock[m], job.budget, job.budget)

@@ -16,7 +16,7 @@ from endemia.engine.solution import Outbreaks, Solution, split_outputs
 from endemia.engine.stochastic import abreast, drivers, network
 from endemia.engine.stochastic.checks import explain
 from endemia.engine.stochastic.control import Job, Run
-from endemia.engine.stochastic.reactions import tabulate
+from endemia.engine.stochastic.reactions import Reactions, tabulate
 from endemia.engine.stops import Stretch
 from endemia.engine.switches import Switches
 from endemia.engine.system import System
@@ -25,7 +25,7 @@ from endemia.expressions.graph import Array, Node, extent, upstream
 from endemia.progress import Report
 
 _SLICE = 30_000_000  # rates computed between returns to Python, where Ctrl-C is heard
-_FEW_EVENTS = 1000  # kinds, up to which computing every rate again is quicker than choosing which
+_FEW_EVENTS = 500  # kinds, up to which computing every rate again is quicker than choosing which
 
 
 def simulate(
@@ -46,6 +46,20 @@ def simulate(
     return ensemble.solution()
 
 
+def runs_abreast(system: System, method: str) -> int:
+    """How many runs go side by side."""
+    few = len(_reactions(system).table) <= _FEW_EVENTS
+    return WIDTH if method == "exact" and few and not _timed(system) else 1
+
+
+def _reactions(system: System) -> Reactions:
+    return once(system, "reactions", lambda: tabulate(system))
+
+
+def _timed(system: System) -> bool:
+    return once(system, "timed", lambda: _varies_smoothly(system))
+
+
 class _Ensemble:
     """Runs in blocks: of many abreast where that is possible, else of one."""
 
@@ -57,18 +71,16 @@ class _Ensemble:
             np.rint(course.state) if system.start is None else whole_individuals(system)[:, None]
         )
         course.rounding = lambda values: _round(values, [r.random() for r in self.randoms])
-        self.reactions = once(system, "reactions", lambda: tabulate(system))
-        timed = once(system, "timed", lambda: _varies_smoothly(system))
-        steady = method == "exact" and not timed
-        together = steady and len(self.reactions.table) <= _FEW_EVENTS
-        self.width = width = WIDTH if together else 1
+        self.reactions, timed = _reactions(system), _timed(system)
+        self.width = width = runs_abreast(system, method)
+        together = width > 1
         self.streams = abreast.streams(seed, range(runs.start, runs.stop + width))
         self.infections = np.zeros(count)
         self.arrival = np.full((count, extent(system.space.cells)[0] + 1), np.inf)
         self.records = np.zeros(count, Run.dtype())
         self.records["t"], self.records["window"] = clock.start, (clock.end - clock.start) / 1000
 
-        sparse = steady and not together
+        sparse = method == "exact" and not (timed or together)
         own = row_kernel(system)[0] if sparse else rate_kernel(system, Lanes(width))
         kernel = BoundKernel(own, count, course.given)
         output = BoundKernel(output_kernel(system, Lanes()), count, course.given)
@@ -108,6 +120,7 @@ class _Ensemble:
             count = len(now[own])
             y[:-2, :count], y[-1] = state[:, own], 0
             y[:-2, count:] = state[:, first, None]
+            y += 0.0  # so that only a negative count has a sign
             job.first, job.kernel.block = first, first // self.width
             job.runs, job.arrival, job.streams = (
                 self.records[own],

@@ -317,6 +317,18 @@ def test_sbml_has_each_place_its_series(study, tmp_path):
     assert list(found[-1, 1:]) == pytest.approx([32, 37], rel=1e-4)
 
 
+def test_a_table_is_read_once_until_it_changes(study):
+    made = study("t,place,p\n0,Búzi,1\n0,Dondo,2\n", rate="k * p")
+    made["parameters"]["k"] = 1
+    with collect_receipts() as receipts:
+        loaded = endemia.load(made)
+        loaded.run()
+        loaded.run(set={"k": 2})
+    assert len(receipts) > 1 and len(set(receipts)) == 1
+    study(RAIN)
+    assert loaded.run(set={"k": 3}).X.isel(time=-1).values.ravel() == pytest.approx([96, 111])
+
+
 def test_the_size_is_limited(study, monkeypatch):
     monkeypatch.setattr(limits, "SERIES_VALUES", limits.Limit(5, "values"))
     assert refusal(study(RAIN)).code == "limit"

@@ -49,13 +49,14 @@ def test_each_matrix_holds_until_the_next():
     ("content", "options"),
     [
         (LIST, {}),
+        (LIST.replace("from,to", "a,b"), {"origin": "a", "destination": "b"}),
         (
             "Origem;Destino;Mês;Ano;n\na;b;1;2024;2\na;c;1;2024;1\nb;a;2;2024;3\nc;b;2;2024;1\n",
             {"time": "mes"},
         ),
         (
             "n,to,date,from\n2,B,2024-01-31,A\n1,C,2024-01-31,A\n3,A,2024-02-29,B\n1,B,2024-02-29,C\n",
-            {"time": "date", "covers": "preceding", "origin": "from", "destination": "to"},
+            {"time": "date", "covers": "preceding"},
         ),
         (
             "month,from,A,B,C\n2023-12,A,0,9,9\n2023-12,B,9,0,9\n2023-12,C,9,9,0\n"

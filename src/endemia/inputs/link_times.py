@@ -56,6 +56,8 @@ def read_dated(
         start, end = periods_held(table, distinct, 0 * rows, demand)
         check_overlaps(start, end, 0 * rows, table, lambda k: table.where(rows[k]))
     links = _without(table, together)
+    if not ends and (headed := tuple(likely_ends(links))) != links.columns[:2]:
+        ends = headed[:1], headed[1:]
     if ends:
         entries = read_between(links, *ends, column, where)
     else:

@@ -135,7 +135,7 @@ def read_series(table: Table, request: Request, demand: Demand, time: str | None
     for own in runs:
         grid[cells[own.start]] = _at(times, start[own], values[own], demand)
     covered = {int(cells[own.start]): (start[own.start], end[own].max()) for own in runs}
-    return Series(times, grid.T, covered)
+    return Series(times, np.ascontiguousarray(grid.T), covered)
 
 
 def _runs(cells: Integers) -> list[slice]:

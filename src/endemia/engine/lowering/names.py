@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from endemia.engine.lowering.parameters import (
     rosters_by,
     table_node,
 )
+from endemia.engine.lowering.readings import read_once
 from endemia.engine.strata import NONE, By, Strata
 from endemia.engine.system import Held, Requirement
 from endemia.errors import EndemiaError, Where, suggest
@@ -191,7 +193,11 @@ class Names:
 
     def _matrix(self, name: str, link: Link) -> OnLinks:
         graph, demand = self.graph, demand_of(self.model.clock)
-        matrix = read_link(name, link, self.space, demand) if link.file else self._model(link)
+        if link.file:
+            read = partial(read_link, name, link, self.space, demand)
+            matrix = read_once(self.space, link.file, (name, link, demand), read)
+        else:
+            matrix = self._model(link)
         pattern = self.patterns.of(matrix.roster, matrix.keys)
         values = graph.constant(matrix.values, pattern.domain)
         self.strata.declare(values, [matrix.along] if matrix.along else self.strata.all)

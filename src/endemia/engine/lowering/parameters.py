@@ -1,10 +1,12 @@
 """The values that a study gives: its parameters, its tables' columns and its time series."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from endemia import limits
+from endemia.engine.lowering.readings import read_once
 from endemia.engine.strata import Strata
 from endemia.errors import EndemiaError, Where, suggest, warn
 from endemia.expressions.graph import Array, Graph, Node, extent, join
@@ -94,14 +96,15 @@ def demand_of(clock: Clock) -> Demand:
 @without_garbage_collection()
 def table_node(strata: Strata, name: str, parameter: Parameter, clock: Clock) -> Node:
     """A parameter from a `file` or a `series`."""
-    graph, rosters = strata.graph, rosters_by(parameter, strata.space)
+    graph, space = strata.graph, strata.space
+    rosters = rosters_by(parameter, space)
     keys = [Key(r.index.kind if r.dimension else "place", r.index, r.listed) for r in rosters]
     default = number(parameter.default) if parameter.default else None
     request = Request(name, parameter.at(), parameter.column, keys, default, parameter.name or ())
     limits.SERIES_VALUES.check(request.size, parameter.at("by"))
     path = parameter.file or parameter.series
     assert path is not None
-    table = parameter.table(path, f"parameters.{name}")
+    table = partial(parameter.table, path, f"parameters.{name}")
     domain = join(*(roster.domain for roster in rosters))
     cells = np.zeros(extent(domain), np.intp)
     for roster in rosters:
@@ -111,11 +114,17 @@ def table_node(strata: Strata, name: str, parameter: Parameter, clock: Clock) ->
         return strata.declare(graph.constant(values, domain), [roster.key for roster in rosters])
 
     if parameter.file:
-        return constant(read_values(table, request)[cells])
+        values = read_once(space, path, (name, parameter), lambda: read_values(table(), request))
+        return constant(values[cells])
     period = number(parameter.repeat, positive=True) if parameter.repeat else None
     linear = parameter.between == "linear"
     demand = replace(demand_of(clock), linear=linear, repeat=period, where=parameter.at("repeat"))
-    series = read_series(table, request, demand, parameter.time)
+    series = read_once(
+        space,
+        path,
+        (name, parameter, demand),
+        lambda: read_series(table(), request, demand, parameter.time),
+    )
     if not period:
         _warn_of_gaps(request, parameter, series, clock)
     return _over_time(graph, series, demand, constant(cells) if rosters else None)

@@ -153,12 +153,12 @@ class RunCharts:
         if uniform:
             panels = legible(uniform, say)
             yield Chart("definitions", say("Defined quantities"), panels, self.caption())
-        for (scenario, *_), panels in varying.items():
+        for k, ((scenario, *_), panels) in enumerate(varying.items(), 1):
             title = say("Defined quantities that differ by place or group")
             caption = say("Scenario {name}.", name=scenario)
             if any(series.low is not None for panel in panels for series in panel.series):
                 caption += " " + say("Lines are medians over them; bands reach the extremes.")
-            yield Chart("definitions-apart", title, panels, caption)
+            yield Chart("definitions-apart" + f"-{k}" * (k > 1), title, panels, caption)
 
     def by_place(self) -> list[Chart]:
         return self._by("places", place_names, lambda q, s: q.cells(s).sum(axis=3))

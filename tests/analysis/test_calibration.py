@@ -306,6 +306,15 @@ def test_a_rate_of_0_in_base_does_not_fix_the_totals_of_members():
     assert swept["final_I"].values == pytest.approx([600, 600], rel=1e-6)
 
 
+def test_members_are_solved_from_their_own_starting_values():
+    study = given(SIS, n=1000) | {"initial": {"S": "n - 10", "I": 10}}
+    study["flows"] = [{"S -> I": "beta * S * I"}, SIS["flows"][1]]
+    swept = endemia.load(study).sweep({"n": [100, 5000]}, outcomes=["R0", "final:I"])
+    assert swept["beta"].values == pytest.approx([2.5 / 100, 2.5 / 5000], rel=1e-10)
+    assert swept["R0"].values == pytest.approx(2.5)
+    assert swept["final_I"].values == pytest.approx([60, 3000])
+
+
 def test_varying_the_solved_parameter_replaces_its_equation():
     with pytest.warns(EndemiaWarning, match="beta is varied here"):
         swept = endemia.load(SIS).sweep({"beta": [2, 4]}, outcomes=["final:I"])

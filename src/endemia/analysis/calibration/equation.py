@@ -9,7 +9,7 @@ import numpy as np
 
 from endemia.analysis.calibration.inputs import Members, count_of, nudged, rebuilt, some
 from endemia.analysis.conduct import just_R0
-from endemia.analysis.dynamics.parameters import make_adjustable
+from endemia.analysis.dynamics.parameters import make_adjustable, roots_of
 from endemia.analysis.dynamics.rates import Dynamics
 from endemia.analysis.findings.draft import FULL
 from endemia.analysis.findings.notes import Note
@@ -21,7 +21,7 @@ from endemia.engine.kernels.library import once
 from endemia.engine.lowering.start import start_of
 from endemia.errors import EndemiaError
 from endemia.expressions.evaluate import evaluate
-from endemia.expressions.graph import UNIFORM, Array
+from endemia.expressions.graph import UNIFORM, Array, upstream
 from endemia.space.layout import Space
 from endemia.study.clock import number
 from endemia.study.document import Text
@@ -49,12 +49,17 @@ class Equation:
         if not model.file.infected:
             message = "`solve` needs to know which compartments carry infection"
             raise EndemiaError("method", message, self.text.where, "Add `infected: [...]`.")
+        if model.settled.start and not model.settled.start.inherited:  # it follows from the value
+            model = replace(model, settled=replace(model.settled, start=None))
         label = "the right side of `solve`"
         self.system = rebuilt(model, space, varied=[*varied, name], outputs={label: right})
         self.right = self.system.outputs[label]
         if self.right.live or self.right.timed or self.right.domain != UNIFORM:
             remedy = "Write it with numbers, and parameters that have one fixed value."
             raise EndemiaError("expression", f"{label} must be one number", right.where, remedy)
+        read = upstream(roots_of(self.system))
+        self.idle = {name for name in varied if self.system.inputs[name] not in read}
+        self._known: dict[bytes, float] = {}
 
     def __call__(
         self, members: Members, careful: bool
@@ -71,9 +76,11 @@ class Equation:
             own = some(members, alike)
             centre = nudged({**own, self.name: np.array([self.guess])})
             with suppress(EndemiaError, np.linalg.LinAlgError):
-                make = partial(self._measure, centre)
-                measure = make() if careful else once(self.system, kind.tobytes(), make)
-                values[alike] = self._secant(measure, own)
+                make = partial(self._about, centre)
+                measure, power = make() if careful else once(self.system, kind.tobytes(), make)
+                values[alike] = (
+                    self._scaled(measure, power, own) if power else self._secant(measure, own)
+                )
                 for k in alike[np.isnan(values[alike])] if not careful else ():
                     try:
                         values[k] = self._search(measure, some(members, [k]), False)
@@ -95,8 +102,14 @@ class Equation:
     def alone(self, member: Members) -> tuple[float, tuple[Note, ...]]:
         """R0 is followed from one disease-free state, so a solution is confirmed by its own."""
         value = self._centre(member)
+        numbers = np.zeros(0)
         for _ in range(3):
-            value = self._search(self._measure(self._with(member, [value])), member, True)
+            try:
+                value = self._search(self._measure(self._with(member, [value])), member, True)
+            except EndemiaError:
+                if len(numbers):
+                    break
+                raise
             numbers, [caveats] = self._analyse(at := self._with(member, [value]))
             if abs(self._miss(numbers, at)[0]) < CLOSE:
                 return value, caveats
@@ -143,6 +156,29 @@ class Equation:
                 found = analysed(model, system.space)
                 numbers[k], caveats[k] = np.array(getattr(found, self.kind), float), found.caveats
         return numbers, caveats
+
+    def _about(self, centre: Members) -> tuple[Measure, float]:
+        """Where each R0 is dear, also the power of the parameter that it goes with, or else 0."""
+        measure = self._measure(centre)
+        if not self._dear or not self.guess > 0:
+            return measure, 0
+        tried = self._with(centre, self.guess * np.exp([-2, 0, 2]))
+        below, above = np.diff(np.log(measure(tried))) / 2
+        alike = abs(above - below) < CLOSE < abs(above) and np.ptp(self.wanted(tried)) == 0
+        return measure, above if alike else 0
+
+    def _scaled(self, measure: Measure, power: float, members: Members) -> Array:
+        """From R0 at the first guess, which members share if they differ only in other things."""
+        at = {**members, self.name: np.full(count_of(members), self.guess)}
+        table = np.column_stack([v for n, v in at.items() if n not in self.idle])
+        keys = [row.tobytes() for row in table]
+        known = {key: self._known[key] for key in keys if key in self._known}
+        if new := {key: k for k, key in enumerate(keys) if key not in known}:
+            known |= zip(new, measure(some(at, list(new.values()))), strict=True)
+        self._known = known
+        return self.guess * (self.wanted(at) / np.array([known[key] for key in keys])) ** (
+            1 / power
+        )
 
     def _measure(self, centre: Members) -> Measure:
         """R0 of any members; NaN where a flow turns negative, as when a share passes 1."""

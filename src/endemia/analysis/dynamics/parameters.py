@@ -70,7 +70,7 @@ def make_adjustable(model: Model, space: Space, at: float | None = None) -> Adju
         system = build(free)
     except EndemiaError:
         system = build(free := list(filter(allowed, free)))
-    used = set(upstream(_roots(system)))
+    used = set(upstream(roots_of(system)))
     inputs = {n: values[n] if n in plain else 1.0 for n in free if system.inputs[n] in used}
     for name in free:
         system.defaults[system.inputs[name]][...] = values[name] if name in plain else 1.0
@@ -111,7 +111,7 @@ def _is_numeric(names: Names, column: str) -> bool:
     return isinstance(node, Node) and node.domain != UNIFORM
 
 
-def _roots(system: System) -> list[Node]:
+def roots_of(system: System) -> list[Node]:
     roots = [*system.derivatives, *system.initial.values()]
     for transport in system.transports:
         roots += transport.diffusion, transport.east, transport.north

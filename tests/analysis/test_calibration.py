@@ -170,6 +170,23 @@ def test_a_seasonal_start_lies_on_the_cycle_at_its_phase():
     assert swept["R0"].values == pytest.approx([2, 3], rel=1e-6)
 
 
+def test_a_repeating_series_is_a_season_for_quick_members_too(tmp_path):
+    (tmp_path / "rain.csv").write_text("time,rain\n0,1.5\n0.5,0.5\n")
+    study = given(SEASONAL, rain={"series": str(tmp_path / "rain.csv"), "repeat": 1})
+    study["flows"] = [{"S -> I": "beta * rain * S * I / 1000"}, SIS["flows"][1]]
+    base = Scenarios(study).system()
+    system = outcome_system(base.model, base.space, ["r0", "gamma"], [])
+    calibration = Calibration(system, ["r0", "gamma"])
+    for r0 in (3, 3.1):
+        members = {"r0": np.array([r0, 4]), "gamma": np.array([2, 1.0])}
+        found = calibration(members, careful=False).members
+        assert found["beta"] == pytest.approx([2 * r0, 4], rel=1e-8)
+        x = 10
+        for rain, length in [(1.5, 0.2), (0.5, 0.5), (1.5, 0.3)] * 40:
+            x = logistic(2 * r0 * rain, 2, x, length)
+        assert found[START][0, 1] == pytest.approx(x, rel=1e-8)
+
+
 def test_a_cycle_of_several_periods_is_named():
     flows = [*SIR["flows"]]
     flows[1] = {"S -> I": "beta * (1 + 0.08 * cos(2 * pi * t)) * S * I / 1e6"}
@@ -301,7 +318,8 @@ def test_a_rate_of_0_in_base_does_not_fix_the_totals_of_members():
     study = given(SIS, v=0, w=0) | {"compartments": [*"SIV"]}
     study["flows"] = [{"S -> I": "beta * S * I / 1000"}, SIS["flows"][1]]
     study["flows"] += [{"S -> V": "v * S"}, {"V -> S": "v * V + w"}]
-    swept = endemia.load(study).sweep({"v": [0, 0.1]}, outcomes=["R0", "final:I"])
+    with pytest.warns(EndemiaWarning, match="R0 is 5 with the populations as they start"):
+        swept = endemia.load(study).sweep({"v": [0, 0.1]}, outcomes=["R0", "final:I"])
     assert swept["beta"].values == pytest.approx([2.5, 5], rel=1e-9)
     assert swept["final_I"].values == pytest.approx([600, 600], rel=1e-6)
 

@@ -48,7 +48,9 @@ def fit(
     before = model
     if calibration := likelihood.predict.calibration:
         best = {name: np.array([found.estimates[name].value]) for name in calibration.names}
-        at_best = with_settled(model, calibration.settled(best))
+        with collect_warnings() as doubts:
+            at_best = with_settled(model, calibration.settled(best))
+        told += tuple(doubts)
         model = with_receipts(at_best, receipts_of(model))
         if text := settled_text([replace(model, base=None)]):
             progress.note(f"At the estimates:\n{text}\n")

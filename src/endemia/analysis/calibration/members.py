@@ -59,11 +59,16 @@ class Calibration:
             return self._settle(members, careful)
 
     def settled(self, member: Members) -> Settled:
-        """As a model keeps it, for one member."""
+        """As a model keeps it, for one member; it warns if the quick answer is another."""
         found, old = self(member), self.system.model.settled
         assert old
         for error in found.failures.values():
             raise error
+        for name, quick in self(member, careful=False).members.items():
+            if not np.allclose(quick, sure := found.members[name], 1e-4, 1e-6 * np.abs(sure).max()):
+                message = f"at the estimates, {name} settles otherwise than it did in the search"
+                remedy = "Do not trust this fit; narrow the bounds, and fit again."
+                warn("convergence", message, None, remedy)
         of_start = tuple(said for said in found.notes[0] if said.key == "start-dies-out")
         caveats = tuple(said for said in found.notes[0] if said not in of_start)
         solved = {

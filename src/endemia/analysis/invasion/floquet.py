@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
 import numpy as np
-from scipy.linalg import expm
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from endemia.analysis.dynamics.bordered import Bordered
@@ -21,6 +20,19 @@ from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array
 
 _MOST_WORK = 3e8  # products of matrix entries in one period
+
+
+def _exponentials(A: Array) -> Array:
+    """Scaling and squaring of a Taylor series, for all at once; SciPy takes them one by one."""
+    identity = np.eye(A.shape[1])
+    halvings = np.maximum(np.frexp(4 * np.abs(A).sum(axis=2).max(axis=1))[1], 0)
+    scaled = np.ldexp(A, -halvings[:, None, None])
+    result = identity + scaled / 12
+    for order in range(11, 0, -1):
+        result = identity + scaled @ result / order
+    for k in range(halvings.max()):
+        result[halvings > k] = result[halvings > k] @ result[halvings > k]
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +60,7 @@ class Steps:
         large = np.abs(A).sum(axis=2).max(axis=1) > 30
         own = np.zeros(len(A))
         own[large] = np.linalg.eigvals(A[large]).real.max(axis=1)
-        parts, total = expm(A - own[:, None, None] * identity), own.sum()
+        parts, total = _exponentials(A - own[:, None, None] * identity), own.sum()
         for k, jump in self.jumps.items():
             parts[k] = parts[k] @ jump
         while len(parts) > 1:

@@ -71,12 +71,12 @@ def _stock_up(job: Job, used: int) -> None:
     for k in range(_AHEAD):
         waits, marks = work[_WAITS + k], work[_MARKS + k]
         offset = np.uint64(used + k) * _DRAWS
-        for m in range(len(stream)):
+        for m in range(WIDTH):
             waits[m] = _uniform(stream[m] + offset)
             marks[m] = _uniform(stream[m] + offset + _STRIDE)
     for k in range(_AHEAD):
         waits = work[_WAITS + k]
-        for m in range(len(stream)):
+        for m in range(WIDTH):
             waits[m] = -_log(waits[m])
 
 
@@ -96,16 +96,16 @@ def _draw(job: Job, turn: int) -> int:
     sums, work, chosen, total = job.sums, job.work, job.chosen, job.sums[len(job.rates) :]
     waits, marks = work[_WAITS + turn % _AHEAD], work[_MARKS + turn % _AHEAD]
     going, clock, due, late = work[GOING], work[CLOCK], work[DUE], 0
-    for m in range(len(chosen)):
+    for m in range(WIDTH):
         clock[m] = t = clock[m] + waits[m] / total[m]
         late |= int(t >= due[m]) << m
-    for m in range(len(chosen)):
+    for m in range(WIDTH):
         mark = marks[m] * total[m]
         marks[m] = mark = mark if going[m] else np.inf
         chosen[m] = not total[m] > mark
     for k in range(1, len(sums) // WIDTH - 1):
         row = sums[k * WIDTH :]
-        for m in range(len(chosen)):
+        for m in range(WIDTH):
             chosen[m] += not row[m] > marks[m]
     return late
 
@@ -136,12 +136,12 @@ def _happen(job: Job) -> bool:
         return signs < 0
     for k in range(len(table) - 1):
         row, own = y[table[k, SOURCE] * WIDTH :], np.uint32(k)
-        for m in range(len(chosen)):
+        for m in range(WIDTH):
             row[m] = left = row[m] - (1.0 if chosen[m] == own else 0.0)
             signs |= bits(left)
         for j in range(TARGET, table.shape[1]):
             row = y[table[k, j] * WIDTH :]
-            for m in range(len(chosen) if table[k, j] != outside else 0):
+            for m in range(WIDTH if table[k, j] != outside else 0):
                 row[m] += 1.0 if chosen[m] == own else 0.0
     return signs < 0
 

@@ -55,9 +55,10 @@ class Recorder:
         if not (kept or (self.probes and len(history))):
             return
         outputs = list(self.densities.system.outputs.values())
+        first = self.frame_of[kept[0]] if kept else 0
+        taken = slice(None) if len(kept) == len(history) else np.array(kept, int) - rows.start
         for k, values in enumerate(self.densities.evaluate(outputs, self.times[rows], history)):
-            for row in kept:
-                self.fields[k, self.frame_of[row]] = values[row - rows.start]
+            self.fields[k, first : first + len(kept)] = values[taken]
             self.at_probes[k, rows] = (self.weights[:, None] @ values[:, self.corners])[:, :, 0]
 
     def solution(self) -> Solution:

@@ -44,10 +44,10 @@ def solve_map(
     row_of = {float(t): row for row, t in enumerate(times)}
     checked = set(np.linspace(0, len(times) - 1, _FRONT_CHECKS).astype(int))
 
-    t, width = clock.start, np.inf
+    t, width, duration = clock.start, np.inf, clock.end - clock.start
     for until in sorted({*row_of, *events}):
         if until > t:
-            scheme.advance(t, until, lambda now: report((now - times[0]) / (times[-1] - times[0])))
+            scheme.advance(t, until, lambda now: report((now - clock.start) / duration))
         t = until
         if t in row_of:
             recorder.record()

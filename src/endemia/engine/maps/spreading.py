@@ -174,6 +174,7 @@ class Spreader:
         shared["values"] = padded(operator.data)
         shared["mixing"] = np.zeros(0) if mixing is None else padded(mixing)
         shared |= {"fields": fields, "work": aligned(4, size * ABREAST)}
+        shared |= {"dt": math.nan, "corrects": False}
         self.jobs = [
             _Recurrence(rows=rows[k : k + ABREAST].astype(np.uint32), **shared)
             for k in range(0, len(rows) if self.fastest > 0 else 0, ABREAST)
@@ -181,19 +182,18 @@ class Spreader:
 
     def advance(self, dt: float, corrected: bool) -> None:
         for job in self.jobs:
-            job.corrects = corrected and len(job.mixing) > 0
+            if job.corrects != (corrects := corrected and len(job.mixing) > 0):
+                job.corrects = corrects
             self._advance(job, dt)
 
     def _advance(self, job: _Recurrence, dt: float) -> None:
-        # Either way each stage's Euler step has no negative entry, and so is stable.
-        reach = dt * self.fastest * (1 + 1e-9)
-        sure, quick = math.ceil(reach) + 1, math.ceil(math.sqrt(4 * reach + 2.25) - 0.5)
-        if quick <= _MOST_STAGES:
-            weights = _strongly_stable(sure) if sure <= quick + 2 else _legendre(quick)
-            if weights is not getattr(job, "weights", None):
-                job.weights = weights
-            job.dt = dt
-            if _step(job):
-                return
-        self._advance(job, dt / 2)
-        self._advance(job, dt / 2)
+        if dt != job.dt:
+            # Either way each stage's Euler step has no negative entry, and so is stable.
+            reach = dt * self.fastest * (1 + 1e-9)
+            sure, quick = math.ceil(reach) + 1, math.ceil(math.sqrt(4 * reach + 2.25) - 0.5)
+            if quick <= _MOST_STAGES:
+                job.weights = _strongly_stable(sure) if sure <= quick + 2 else _legendre(quick)
+                job.dt = dt
+        if dt != job.dt or not _step(job):
+            self._advance(job, dt / 2)
+            self._advance(job, dt / 2)

@@ -32,6 +32,7 @@ class Draft:
         self.random = np.random.default_rng(seed)
         self.features, self.tables, self.values = set(), {}, {}
         self.places, self.groups, self.unused = [], [], {}
+        self.strained, self.ill = [], "I"  # what has strains, and the ill of every strain
         self.people, self.settable = ["S", "I", "R"], ["beta", "gamma"]
         self.study = {
             "time": {"end": END, "every": self.pick(1, 2, 4)},
@@ -104,10 +105,10 @@ class Draft:
             *(key for key in ("roads", "near", "lanes") if key in self.study["links"])
         )
         end = self.pick("{}", "origin({})", "destination({})").format(self.knob(name, 0.2, 0.9))
-        return f"{end} * {links}" + self.pick("", "", " * (1 - met / 9)")
+        return f"{end} * {links}" + self.pick("", "", f" * (1 - {self.ill} / N / 9)")
 
     def add_event(self, event):
-        choices = [None, "I > 1"] + [self.some(self.places)] * 2 * bool(self.places)
+        choices = [None, f"{self.ill} > 1"] + [self.some(self.places)] * 2 * bool(self.places)
         choices += [self.some(self.groups), self.groups[:1] + self.places[-1:]] * bool(self.groups)
         choices += ["risk > 1"] * ("places" in self.features)
         if where := self.pick(*choices):
@@ -124,8 +125,13 @@ class Draft:
                     writer.writerow(
                         {k: f"{v:.4f}" if type(v) is float else v for k, v in row.items()}
                     )
+        study = dict(self.study)
+        if self.strained:
+            shared = [key for key in study["strata"] if key != "strain"]
+            names = study["compartments"]
+            study["compartments"] = {n: "" if n in self.strained else {"by": shared} for n in names}
         path = folder / "study.yaml"
-        path.write_text(json.dumps(self.study, indent=1, ensure_ascii=False), "utf-8")
+        path.write_text(json.dumps(study, indent=1, ensure_ascii=False), "utf-8")
         return path
 
 
@@ -181,6 +187,25 @@ def latency(d):
     d.study["flows"][0] = {"S -> E": "beta * met * S"}
     d.study["flows"].append({"E -> I": f"{d.knob('sigma', 0.3, 0.9)} * E"})
     d.study["count"]["cases"] = ["S -> E"]
+
+
+@feature(0.3)
+def strains(d):
+    """The susceptible and the recovered have no strain."""
+    d.strained, d.ill = [*d.study["infected"], "cases"], "total(I, strain)"
+    strata = [("strain", [{"name": name, "fitness": d.number(0.6, 1.4)} for name in ("α", "β")])]
+    if d.groups:
+        strata.insert(d.pick(0, 1), ("age", d.study.pop("groups")))
+    d.study["strata"] = dict(strata)
+    d.study["define"]["N"] = f"S + R + total({' + '.join(d.study['infected'])}, strain)"
+    d.scale("parameters", "beta", "fitness")
+
+
+@feature(0.35)
+def stages(d):
+    for flow in d.some(d.study["flows"][1:]):
+        [(arrow, rate)] = flow.items()
+        flow[arrow] = {"rate": rate, "stages": d.pick(2, 3)}
 
 
 @feature(0.4)
@@ -241,7 +266,7 @@ def coupling(d):
 def reservoir(d):
     d.study["compartments"].append("W")
     d.study["infected"].append("W")
-    shedding = {"rate": f"{d.knob('shed', 0.5, 2)} * I", "new_infection": False}
+    shedding = {"rate": f"{d.knob('shed', 0.5, 2)} * {d.ill}", "new_infection": False}
     d.study["flows"] += [{"-> W": shedding}, {"W ->": "0.8 * W"}]
     d.study["define"]["met"] = f"({d.study['define']['met']} + W / (W + 2000))"
 
@@ -297,7 +322,7 @@ def windows(d):
         if d.pick(0, 1, 1):
             event["until"] = "day + 2" if event["from"] == "day" else d.moment(3.5, 4)
             event |= d.pick({}, {"every": 5})
-        forms = "{} / 2", "{} + 0.1", "0.4", "0.2 + I / N"
+        forms = "{} / 2", "{} + 0.1", "0.4", f"0.2 + {d.ill} / N"
         event["set"] = {name: d.pick(*forms).format(name) for name in d.some(d.settable)[-3:]}
         d.add_event(event)
 
@@ -317,6 +342,36 @@ def pulses(d):
 @feature(0.4)
 def switches(d):
     _instant(d, {name: d.pick(f"0.8 * {name}", "0.3") for name in d.some(d.settable)[-2:]})
+
+
+@feature(0.25)
+def campaign(d):
+    priority = d.pick(1, *(f'2 - at("{name}")' for name in (d.places + d.groups)[-2:]))
+    d.study["flows"].append({"S -> R": f"allot({d.number(10, 60)}, 0.05 * S, {priority})"})
+
+
+@feature(0.3)
+def running_sum(d):
+    d.study["time"]["unit"] = "day"
+    rate = d.pick(f"3 * {d.ill} + gamma * S", "(1 + sin(t)) * R - 5")
+    d.study["count"]["cost"] = {"rate": rate} | d.pick({}, {"discount": 30})
+
+
+@feature(0.35)
+def triggers(d):
+    for _ in range(d.pick(1, 2)):
+        limit = d.number(5, 60)
+        event = d.pick(
+            {"when": f"R > {limit}"},
+            {"when": f"total(cases) > {limit}", "for": d.number(0.5, 3)},
+            {"when": f"R > {limit}", "until": f"R < {limit / 2} or R > {3 * limit + 900}"},
+            {"when": f"{limit} < R < {2 * limit}", "until": f"R > {2 * limit + 1}"},
+        )
+        forms = "{} / 2", "0.4", f"0.2 + {d.ill} / N"
+        event["set"] = {name: d.pick(*forms).format(name) for name in d.some(d.settable)[-2:]}
+        if len(event) == 2 and d.pick(0, 1):
+            event["set"] = {"S": "S + 0.6 * R", "R": "0.4 * R"}
+        d.add_event(event)
 
 
 @feature(0.3)

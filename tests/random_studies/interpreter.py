@@ -1,7 +1,8 @@
 """The manual's rules, followed plainly with dense arrays and SciPy. It uses nothing of Endemia's.
 
-Every value is an array over (place, linked place, group, linked group), so a bare value in a link
-is its origin's. A compartment is held by (home, where they are, group).
+Every value is an array over (place, linked place, group, linked group, strain, stage), so a bare
+value in a link is its origin's. A compartment is held by (home, where they are, group, strain,
+stage); an axis that it lacks has the length 1.
 """
 
 import datetime
@@ -13,14 +14,17 @@ import numpy as np
 from random_studies.generator import END, GRID, START
 from scipy.integrate import solve_ivp
 
-PLACES, GROUPS = 0, 2
+PLACES, GROUPS, STRAINS, STAGES = 0, 2, 4, 5
+ONE = np.ones((1,) * 6)
 PLAIN = {"if_": np.where, "min": np.minimum, "max": np.maximum, "mod": np.mod}
-PLAIN |= {"sin": np.sin, "tanh": np.tanh, "places": PLACES, "groups": GROUPS}
+PLAIN |= {"sin": np.sin, "tanh": np.tanh, "places": PLACES, "groups": (GROUPS, STRAINS)}
+PLAIN |= {"strain": STRAINS}
 
 
 @cache
 def python(text):
-    text = re.sub(r"([\d.]+) < t < ([\d.]+)", r"(\1 < t) & (t < \2)", text)
+    text = re.sub(r"([\d.]+) < (\w+) < ([\d.]+)", r"(\1 < \2) & (\2 < \3)", text)
+    text = re.sub(r"(.*) or (.*)", r"(\1) | (\2)", text)
     return compile(text.replace("^", "**").replace("if(", "if_("), text, "eval")
 
 
@@ -30,7 +34,7 @@ def ratio(a, b):
 
 def along(values, *axes):
     values = np.asarray(values, float)
-    return values.reshape([len(values) if axis in axes else 1 for axis in range(4)])
+    return values.reshape([len(values) if axis in axes else 1 for axis in range(6)])
 
 
 def days(moment):
@@ -42,16 +46,20 @@ class Scope(dict):
     """The meaning of each name at one moment."""
 
     def __init__(self, run, t, compartments):
-        super().__init__(PLAIN | compartments, t=t)
+        everyone = {name: x.sum(axis=STAGES, keepdims=True) for name, x in compartments.items()}
+        super().__init__(PLAIN | everyone, t=t)
         self.run = run
-        self |= {name: getattr(self, name) for name in ("at", "total", "mix", "sum_in", "sum_out")}
+        self |= {
+            name: getattr(self, name)
+            for name in ("at", "total", "mix", "sum_in", "sum_out", "allot")
+        }
         self |= {"origin": lambda x: x, "destination": lambda x: (x + run.zero).swapaxes(0, 1)}
 
     def __call__(self, formula, **known):
         value = eval(
             python(str(days(formula))), {"__builtins__": {}, **known}, _Without(self, known)
         )
-        return value + np.zeros((1, 1, 1, 1))
+        return value * ONE
 
     def __missing__(self, name):
         study = self.run.study
@@ -99,14 +107,23 @@ class Scope(dict):
                 found = found * along([member in names for member in members], axis)
         return found
 
-    def total(self, x, axis=(PLACES, GROUPS)):
-        area = 1 if axis == GROUPS else self.run.area
+    def total(self, x, axis=(PLACES, GROUPS, STRAINS)):
+        area = self.run.area if PLACES in np.ravel(axis) else 1
         return area * (x + self.run.zero).sum(axis=axis, keepdims=True)
 
     def mix(self, x, contacts, reserved=0):
-        weights = (1 - reserved) * contacts
-        mean = self.total(weights * x, GROUPS) / self.total(weights, GROUPS)
-        return reserved * x + (1 - reserved) * mean
+        weights, axis = (1 - reserved) * contacts + 0 * x, self["groups"]
+        return reserved * x + (1 - reserved) * self.total(weights * x, axis) / self.total(
+            weights, axis
+        )
+
+    def allot(self, supply, wanted, priority):
+        wanted, priority = np.broadcast_arrays(wanted, priority)
+        given = 0 * wanted
+        for level in np.unique(priority):
+            asked = wanted * (priority == level)
+            given += asked * np.minimum(1, ratio(supply - self.total(given), self.total(asked)))
+        return given
 
     def sum_out(self, link, x):
         a = PLACES if link.shape[1] > 1 else GROUPS
@@ -135,13 +152,22 @@ class Window:
         self.frozen = {}
 
 
+class Trigger(Window):
+    def __init__(self, event, rank):
+        super().__init__(event, rank * ONE)
+        self.was = self.opened = np.zeros(ONE.shape, bool)
+        self.deadline = np.inf * ONE
+
+
 class Interpreter:
     def __init__(self, draft, scenario="base", values=None):
         self.study = study = draft.study
         self.tables, self.places, self.groups = draft.tables, draft.places, draft.groups
         overlay = {} if scenario == "base" else study["scenarios"][scenario]
         self.events = study["events"] + overlay.get("events", [])
-        rosters = ((PLACES, self.tables.get("places.csv")), (GROUPS, study.get("groups")))
+        strata = study.get("strata", {"age": study.get("groups")})
+        rosters = (PLACES, self.tables.get("places.csv")), (GROUPS, strata.get("age"))
+        rosters += ((STRAINS, strata.get("strain")),)
         columns = {
             re.sub(r"\W+", "_", key): along([row[key] for row in rows], axis)
             for axis, rows in rosters
@@ -150,8 +176,8 @@ class Interpreter:
         }
         self.parameters = columns | study["parameters"] | overlay.get("parameters", {})
         self.parameters |= values or {}
-        self.zero = np.zeros((len(self.places) or 1, 1, len(self.groups) or 1, 1))
-        self.home = np.eye(len(self.zero))[:, :, None, None]
+        self.zero = np.zeros((len(self.places) or 1, 1, len(self.groups) or 1, 1, 1, 1))
+        self.home = along(np.eye(len(self.zero)), 0, 1)
         self.area = np.prod(study["map"]["rectangle"]) if "map" in study else 1
         self.matrices = {name: self._matrix(entry) for name, entry in study["links"].items()}
         self.flows = [flow for written in study["flows"] for flow in _flows(written)]
@@ -159,11 +185,18 @@ class Interpreter:
         self.tracked = draft.people if self.commutes else []
         self.held, self.windows = {}, []
         start = Scope(self, 0, {})
-        self.state = {
-            name: (start(study["initial"].get(name, 0)) + self.zero) * self.home
-            for name in (*study["compartments"], *study["count"])
-        }
+        self.state = {}
+        for name in (*study["compartments"], *study["count"]):
+            stages = max((n for source, _, _, n in self.flows if source == name), default=1)
+            first = along([1] * (2 if name in draft.strained else 1), STRAINS) * along(
+                np.arange(stages) == 0, STAGES
+            )
+            self.state[name] = (
+                (start(study["initial"].get(name, 0)) + self.zero) * self.home * first
+            )
         self.windows = [Window(e, start(e["from"])) for e in self.events if "from" in e]
+        self.triggers = [Trigger(e, END + k) for k, e in enumerate(self.events) if "when" in e]
+        self.windows += [t for t in self.triggers if not t.open.keys() & self.state.keys()]
         self.times = start
 
     def _matrix(self, entry):
@@ -190,17 +223,25 @@ class Interpreter:
         there = {name: x.sum(axis=0, keepdims=True).swapaxes(0, 1) for name, x in state.items()}
         present, resident = Scope(self, t, there), self.residents(t, state)
         change = {name: 0 * x for name, x in state.items()}
-        for source, target, formula in self.flows:
+        for source, target, formula, stages in self.flows:
+            ends = [state[end][..., :1] for end in (source, target) if end]
             if source:
-                each = ratio(present(formula, each=there[source]), there[source])
-                moved = each.swapaxes(0, 1) * state[source]
-                change[source] -= moved
+                each = ratio(present(formula, each=present[source]), present[source])
+                moved = stages * each.swapaxes(0, 1) * state[source] + 0 * sum(ends)
+                change[source] -= _merged(moved, state[source])
+                if stages > 1:
+                    change[source][..., 1:] += _merged(moved, state[source])[..., :-1]
+                    moved = moved[..., -1:]
             else:
                 moved = (resident if target in self.tracked else present)(formula) * self.home
-            if target:
-                change[target] += moved
-            for name, arrows in self.study["count"].items():
-                change[name] += moved * (f"{source} -> {target}".strip() in arrows)
+            arrow = f"{source} -> {target}".strip()
+            counts = [name for name, arrows in self.study["count"].items() if arrow in arrows]
+            for name in filter(None, [target, *counts]):
+                change[name][..., :1] += _merged(moved + 0 * sum(ends), state[name][..., :1])
+        for name, count in self.study["count"].items():
+            if "rate" in count:
+                worth = (1 + count.get("discount", 0)) ** (-t / 365.25)
+                change[name] += worth * resident(count["rate"]) * self.home
         for move in self.study["move"]:
             for name in move["who"] if "migrate" in move else ():
                 change[name] += self._migration(present(move["migrate"]), state[name])
@@ -231,12 +272,12 @@ class Interpreter:
 
     def fire(self, t):
         for window in self.windows:
-            if "until" in window.event:
+            if "until" in window.event and "from" in window.event:
                 closes = self._due(window.event, window.event["until"], t)
                 window.open = {name: on & ~closes for name, on in window.open.items()}
-        for event in self.events:
-            now, where = self.residents(t, self.state), event.get("where", 1)
-            mask = (now.at(*where) if isinstance(where, list) else now(where)) != 0
+        for event in (event for event in self.events if "when" not in event):
+            now = self.residents(t, self.state)
+            mask = _where(event, now)
             if "at" in event:
                 moments = event["at"] if isinstance(event["at"], list) else [event["at"]]
                 last = self.times(event.get("until", END))
@@ -245,10 +286,38 @@ class Interpreter:
                 continue
             [window] = [window for window in self.windows if window.event is event]
             mask = mask & (self._due(event, event["from"], t) | ((t == 0) & (window.first < 0)))
-            for name, formula in event["set"].items():
-                window.open[name] = window.open[name] | mask
-                if "I" in formula:
-                    window.frozen[name] = np.where(mask, now(formula), window.frozen.get(name, 0))
+            self._open(window, now, mask)
+
+    def _open(self, window, now, mask):
+        for name, formula in window.event["set"].items():
+            window.open[name] = window.open[name] | mask
+            if "I" in formula:
+                window.frozen[name] = np.where(mask, now(formula), window.frozen.get(name, 0))
+
+    def _watch(self, trigger, t, state):
+        """Where its condition holds, and where it closes. A map is one region, seen as a whole."""
+        now = self.residents(t, {name: self.area * x for name, x in state.items()})
+        over = (now(trigger.event.get("until", 0)) != 0) | (t >= trigger.deadline)
+        return (now(trigger.event["when"]) != 0) & _where(trigger.event, now), trigger.opened & over
+
+    def is_due(self, t, state):
+        seen = ((trigger, *self._watch(trigger, t, state)) for trigger in self.triggers)
+        return any(
+            (closes | (~own.opened & (holds != own.was))).any() for own, holds, closes in seen
+        )
+
+    def trigger(self, t):
+        seen = [(trigger, *self._watch(trigger, t, self.state)) for trigger in self.triggers]
+        for trigger, holds, closes in seen:
+            opens, trigger.was = ~trigger.opened & holds & ~trigger.was, holds
+            if trigger not in self.windows:
+                self._instant(trigger.event, t, opens)
+                continue
+            trigger.open = {name: on & ~closes for name, on in trigger.open.items()}
+            self._open(trigger, self.residents(t, self.state), opens)
+            trigger.opened = (trigger.opened | opens) & ~closes
+            later = np.where(closes, np.inf, trigger.deadline)
+            trigger.deadline = np.where(opens, t + trigger.event.get("for", np.inf), later)
 
     def _instant(self, event, t, mask):
         now, losses, gains = self.residents(t, self.state), {}, {}
@@ -264,41 +333,84 @@ class Interpreter:
                 if name in window.open:
                     window.open[name] = window.open[name] & ~mask
         for name, gain in gains.items():
-            freed = sum(losses.values())
-            moved = np.maximum(freed.sum(axis=1, keepdims=True), sum(gains.values()))
-            placed = freed * ratio(gain, moved)
-            rest = gain - placed.sum(axis=1, keepdims=True)
-            self.state[name] = self.state[name] - losses[name] + placed + rest * self.home
+            freed = sum(_merged(loss, self.home + self.zero) for loss in losses.values())
+            gained = sum(_merged(part, self.zero) for part in gains.values())
+            if all(part.shape[STRAINS] > 1 for part in gains.values()):
+                freed, gained = (
+                    sum(x.sum(axis=STAGES, keepdims=True) for x in losses.values()),
+                    sum(gains.values()),
+                )
+            placed = freed * ratio(gain, np.maximum(freed.sum(axis=1, keepdims=True), gained))
+            self.state[name] = self.state[name] - losses[name]
+            self.state[name][..., :1] += (
+                placed + (gain - placed.sum(axis=1, keepdims=True)) * self.home
+            )
+
+    def _advance(self, a, b):
+        """To `b`, or to the first moment at which a trigger is due."""
+        ends = np.cumsum([x.size for x in self.state.values()])
+
+        def unpacked(y):
+            parts = zip(self.state.items(), np.split(y, ends), strict=False)
+            return {name: part.reshape(x.shape) for (name, x), part in parts}
+
+        def slope(t, y):
+            change = self.slope(np.clip(t, a + 1e-12, b - 1e-12), unpacked(y))
+            return np.concatenate([x.ravel() for x in change.values()])
+
+        y = np.concatenate([x.ravel() for x in self.state.values()])
+        settings = {
+            "first_step": b - a,
+            "rtol": 1e-9,
+            "atol": 1e-9,
+            "dense_output": bool(self.triggers),
+        }
+        found = solve_ivp(slope, (a, b), y, "DOP853", **settings)
+        for low, high in pairwise(np.linspace(a, b, 11) if self.triggers else ()):
+            if self.is_due(high, unpacked(found.sol(high))):
+                while high - low > 1e-10:
+                    middle = (low + high) / 2
+                    due = self.is_due(middle, unpacked(found.sol(middle)))
+                    low, high = (low, middle) if due else (middle, high)
+                self.state = unpacked(found.sol(high))
+                return high
+        self.state = unpacked(found.y[:, -1])
+        return b
 
     def results(self):
-        """Each output as (times, places, groups); on a map, the integrals of what is counted."""
+        """Each output as (times, places, groups, strains); on a map, the stocks' integrals."""
         names = [*self.state, *(() if "map" in self.study else self.study["define"])]
-        shape, rows = (len(self.state), *self.state["S"].shape), []
+        rows = {name: [] for name in names}
         for a, b in pairwise(np.arange(0, END + 2 * GRID, GRID)):
-            if a % self.study["time"]["every"] == 0:
-                now = self.residents(a, self.state)
-                rows.append([self.area * (now[name] + self.zero)[:, 0, :, 0] for name in names])
+            now = self.residents(a, self.state)
+            for name in () if a % self.study["time"]["every"] else names:
+                rows[name].append(self.area * (now[name] + self.zero)[:, 0, :, 0, :, 0])
             if a == END:
                 break
             self.fire(a)
+            while a < b:
+                while self.is_due(a, self.state):
+                    self.trigger(a)
+                a = self._advance(a, b)
+        return {name: np.array(own) for name, own in rows.items()}
 
-            def slope(t, y, a=a, b=b):
-                state = dict(zip(self.state, y.reshape(shape), strict=True))
-                return np.ravel([*self.slope(np.clip(t, a + 1e-12, b - 1e-12), state).values()])
 
-            y = np.ravel([*self.state.values()])
-            y = solve_ivp(slope, (a, b), y, "DOP853", first_step=GRID, rtol=1e-9, atol=1e-9).y[
-                :, -1
-            ]
-            self.state = dict(zip(self.state, y.reshape(shape), strict=True))
-        return dict(zip(names, np.swapaxes(rows, 0, 1), strict=True))
+def _merged(x, like):
+    """Summed over the strains and stages that `like` lacks."""
+    return x.sum(axis=tuple(k for k in (STRAINS, STAGES) if like.shape[k] == 1), keepdims=True)
+
+
+def _where(event, now):
+    where = event.get("where", 1)
+    return (now.at(*where) if isinstance(where, list) else now(where)) != 0
 
 
 def _flows(written):
     [(arrow, rate)] = written.items()
+    rate = rate if isinstance(rate, dict) else {"rate": rate}
     sources, target = (end.strip() for end in arrow.split("->"))
     for source in sources.removeprefix("each(").removesuffix(")").split(", "):
-        yield source, target, rate["rate"] if isinstance(rate, dict) else rate
+        yield source, target, rate["rate"], rate.get("stages", 1)
 
 
 def _mobility(entry, rows):

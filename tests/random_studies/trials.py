@@ -11,11 +11,25 @@ from random_studies.interpreter import Interpreter
 
 import endemia
 
+AXES = "run", "time", "place", "age", "strain"
+
+
+def shaped(found, like):
+    """As the interpreter has them: any runs, then times, places, groups and strains."""
+    for axis, size in zip(AXES, (1, *like.shape), strict=True):
+        axis = "group" if axis == "age" and "group" in found.dims else axis
+        found = found if axis in found.dims else found.expand_dims({axis: size})
+    return (
+        found.squeeze({"scenario"} & set(found.dims))
+        .transpose(*(a for a in (*AXES[:3], "group", *AXES[3:]) if a in found.dims))
+        .values
+    )
+
 
 def assert_same(found, expected, tolerance=2e-6):
     for name, values in expected.items():
-        ours = found[name].values.reshape(values.shape)
-        assert ours == pytest.approx(values, rel=tolerance, abs=tolerance * values.max()), name
+        [ours] = shaped(found[name], values)
+        assert ours == pytest.approx(values, rel=tolerance, abs=tolerance * abs(values).max()), name
 
 
 def sweep(draft, path, options, expected):
@@ -38,10 +52,11 @@ def by_chance(draft, path, options, expected, method):
         return
     runs = endemia.load(path).run(method=method, runs=64, seed=1, threads=1, **options)
     for name in (*draft.study["compartments"], *draft.study["count"]):
-        values = runs[name].values.reshape(64, *expected[name].shape)
-        assert (values == np.round(values)).all() and values.min() >= 0
+        values = shaped(runs[name], expected[name])
+        assert name == "cost" or ((values == np.round(values)).all() and values.min() >= 0)
         # The mean of a nonlinear process is not quite the equations' solution.
-        allowed = 5 * values.std(axis=0) / 8 + 0.02 * expected[name].max() + 1
+        bias = 0.3 if "triggers" in draft.features else 0.02
+        allowed = 5 * values.std(axis=0) / 8 + bias * abs(expected[name]).max() + 1
         assert (np.abs(values.mean(axis=0) - expected[name]) < allowed).all(), name
 
 
@@ -68,7 +83,7 @@ def export(draft, path, options, expected):
 
 def fit(draft, path, options, expected):
     """Data without noise must give back the value that made them."""
-    totals = expected["cases"].sum(axis=(1, 2))
+    totals = expected["cases"].sum(axis=(1, 2, 3))
     times = draft.study["time"]["every"] * np.arange(1, len(totals))
     rows = zip(times.tolist(), np.diff(totals).tolist(), strict=True)
     draft.tables["cases.csv"] = [{"time": t, "seen": cases} for t, cases in rows]

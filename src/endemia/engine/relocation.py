@@ -45,13 +45,19 @@ def set_residents(
         views[stock.node] -= taken
         if stock.away:
             freed[stock.trip] = freed.get(stock.trip, 0.0) + taken
-    lost, gained = (sum(part[name] for name in commuters) for part in (loss, gain))
+    # People may change between compartments within the strata that all of these have.
+    index = system.strata.index(system.strata.all.intersection(*(system.by[n] for n in commuters)))
+
+    def pooled(values: Array) -> Array:
+        return scatter(values, index)[:, index.values] if index else values
+
+    lost, gained = (sum(pooled(part[name]) for name in commuters) for part in (loss, gain))
     for name in tracked:
         for k, stock in enumerate(stock for stock in others if stock.name == name):
             people, links = views[stock.node], stock.away
             if links and not stock.stage:
                 share = _share(gain[name], np.maximum(lost, gained))
-                people += freed[stock.trip] * _of_residents(stock, share)
+                people += pooled(freed[stock.trip]) * _of_residents(stock, share)
             if (
                 rounding and k
             ):  # only one stock may round up, or they could hold more than there are

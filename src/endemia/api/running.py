@@ -98,10 +98,7 @@ def _check(system: System, method: Method, scenarios: int) -> None:
 
 def _solve_all(systems: Sequence[System], method: Method) -> list[Solution]:
     for system in systems:
-        staged = any(stock.stage for stock in system.stocks)
-        if (system.space.mesh and (staged or system.triggers)) or (
-            method.seed is not None and (system.triggers or system.sums)
-        ):
+        if method.seed is not None and (system.triggers or system.sums):
             raise EndemiaError("method", "this method has no triggers, running sums or stages yet")
     several, found = len(systems) > 1, dict[int, Solution]()
 

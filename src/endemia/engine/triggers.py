@@ -47,7 +47,7 @@ class Triggers:
     def due(self, t: float) -> bool:
         guards = [trigger.guard for trigger in self.system.triggers]
         raised = evaluate(guards, self.course.at(t + self.nudge))
-        return any(guard.any() for guard in raised) or t >= self.alarms.min()
+        return any(guard.any() for guard in raised)
 
     def fire(self, t: Array, stopped: Array) -> None:
         """For the `stopped` members, each at its own time."""

@@ -53,8 +53,8 @@ class Densities:
         return np.concatenate([rate[0].T for rate in rates])
 
     def rows(self, names: Sequence[str]) -> Array:
-        """The rows of these stocks, as (stocks, groups)."""
-        first = [self.system.home[name].offset // self.nodes for name in names]
+        """The rows of these compartments or counts, as (stocks, groups)."""
+        first = [stock.offset // self.nodes for stock in self.system.stocks if stock.name in names]
         return np.array(first, np.intp)[:, None] + np.arange(self.groups)
 
     def carried(self, transport: Transport, t: float) -> list[tuple[Array, Array, Array]]:

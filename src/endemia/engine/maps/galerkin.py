@@ -113,10 +113,9 @@ class Galerkin(Scheme):
             self._told.add("unsettled")
             message = f"the galerkin scheme's {_PASSES} passes do not settle at t = {t:g}"
             warn("undershoot", message, where, remedy)
-        compartments = self.system.model.compartments
         dips = old.min(axis=1) < -1e-9 * peaks
-        for name, rows in zip(compartments, self.densities.rows(compartments), strict=True):
-            if dips[rows].any() and name not in self._told:
+        for name in self.system.model.compartments:
+            if dips[self.densities.rows([name])].any() and name not in self._told:
                 self._told.add(name)
                 message = f"the galerkin scheme makes {name} negative from t = {t + dt:g}"
                 warn("undershoot", message, where, "`scheme: positive` does not.")

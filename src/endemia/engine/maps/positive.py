@@ -60,6 +60,10 @@ class Positive(Scheme):
     def backflows(self) -> list[tuple[int, EndemiaWarning]]:
         return [(0, warning) for _, warning in self.reaction.backflows()]
 
+    @property
+    def memory(self) -> list[Array]:
+        return [self.densities.values, self.reaction.controls]
+
     def follow_event(self) -> None:
         super().follow_event()
         self.reaction.update(self.densities.course.given)

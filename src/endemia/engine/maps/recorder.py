@@ -6,6 +6,7 @@ from endemia import limits
 from endemia.engine.maps.probes import locate_probes
 from endemia.engine.maps.scheme import Scheme
 from endemia.engine.solution import Fields, Solution
+from endemia.expressions.graph import Array
 
 _FIELD_VALUES = 25_000_000  # kept unless `frames` asks for more
 _WAITING_VALUES = 250_000  # densities that wait to be evaluated together
@@ -61,12 +62,11 @@ class Recorder:
             self.fields[k, first : first + len(kept)] = values[taken]
             self.at_probes[k, rows] = (self.weights[:, None] @ values[:, self.corners])[:, :, 0]
 
-    def solution(self) -> Solution:
+    def solution(self, firings: Array) -> Solution:
         self.flush()
         densities, system = self.densities, self.densities.system
         totals = {
-            name: self.totals[None][..., rows]
-            for name, rows in zip(system.home, densities.rows(list(system.home)), strict=True)
+            name: self.totals[None][..., densities.rows([name])].sum(axis=3) for name in system.home
         }
         fields = Fields(
             self.times[list(self.frame_of)],
@@ -78,5 +78,12 @@ class Recorder:
         state, statistics = densities.course.state, self.scheme.statistics
         backflows = self.scheme.backflows()
         return Solution(
-            system, self.times, totals, state, statistics, fields=fields, backflows=backflows
+            system,
+            self.times,
+            totals,
+            state,
+            statistics,
+            fields=fields,
+            backflows=backflows,
+            firings=firings,
         )

@@ -48,6 +48,11 @@ class Scheme(ABC):
     @abstractmethod
     def backflows(self) -> list[tuple[int, EndemiaWarning]]: ...
 
+    @property
+    def memory(self) -> list[Array]:
+        """All that must be put back to undo a step."""
+        return [self.densities.values]
+
     def follow_event(self) -> None:
         self.densities.follow_event()
         self.stops = self.switches.stops(self.densities.course.given)

@@ -97,9 +97,6 @@ def _check(system: System, method: Method, scenarios: int) -> None:
 
 
 def _solve_all(systems: Sequence[System], method: Method) -> list[Solution]:
-    for system in systems:
-        if method.seed is not None and (system.triggers or system.sums):
-            raise EndemiaError("method", "this method has no triggers, running sums or stages yet")
     several, found = len(systems) > 1, dict[int, Solution]()
 
     def one(k: int, report: progress.Report) -> Solution:

@@ -1,12 +1,13 @@
 """Many stochastic runs of one scenario."""
 
+import json
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
 from endemia import limits
-from endemia.engine.solution import Outbreaks, Solution, check_output_size
+from endemia.engine.solution import FIRING, Outbreaks, Solution, check_output_size
 from endemia.engine.stochastic.solve import runs_abreast, simulate
 from endemia.engine.system import System
 from endemia.experiments.batches import Workers, run_batches
@@ -42,6 +43,11 @@ class _Runs:
         batch = {f"value {j}": values for j, values in enumerate(solution.values.values())}
         if solution.outbreaks:
             batch |= vars(solution.outbreaks)
+        if self.system.triggers:  # a batch has a row for each run, so they travel as JSON
+            found, ends = solution.firings, np.arange(1, len(runs))
+            each = np.split(found, np.searchsorted(found["member"], ends))
+            found["member"] += runs.start
+            batch["firings"] = np.array([json.dumps(own.tolist()) for own in each])
         steps = np.zeros(len(runs))
         steps[0] = solution.statistics["steps"]
         return batch | {"steps": steps}
@@ -60,4 +66,8 @@ def run_many(system: System, method: str, runs: int, seed: int, workers: Workers
     if system.model.file.infected:
         outbreaks = Outbreaks(*(arrays[field.name] for field in fields(Outbreaks)))
     statistics = {"steps": int(arrays["steps"].sum())}
-    return Solution(system, times, values, np.zeros((0, runs)), statistics, outbreaks=outbreaks)
+    firings = np.array(
+        [tuple(row) for own in arrays.get("firings", ()) for row in json.loads(own)], FIRING
+    )
+    final = np.zeros((0, runs))
+    return Solution(system, times, values, final, statistics, outbreaks=outbreaks, firings=firings)

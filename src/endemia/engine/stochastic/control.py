@@ -45,6 +45,10 @@ class Job(Record):
     random: np.random.Generator
     timed: bool  # rates may drift between two stops
     population: int  # the leading part of `y` that holds individuals
+    longest: float  # stretch, so that running sums and triggers are looked at often enough
+    integrand: BoundKernel  # of the running sums
+    gains: Vector  # its values, of which there are none in a study without such sums
+    gainers: Positions  # and their positions in `y`
     # For runs abreast:
     streams: Annotated[Array, np.uint64, 1]
     sums: Vector  # running sums of the rates

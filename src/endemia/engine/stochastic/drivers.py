@@ -5,7 +5,7 @@ from endemia.engine.recording import is_due, write_row
 from endemia.engine.stochastic.control import Job, Run
 from endemia.engine.stochastic.jumps import jump
 from endemia.engine.stochastic.leaps import leap
-from endemia.engine.stops import RUNNING, next_stop
+from endemia.engine.stops import RUNNING, TRIGGERED, is_triggered, next_stop
 
 _BURST = 50  # single events before a leap is tried again
 
@@ -18,7 +18,11 @@ def goes_on(job: Job, run: Run) -> bool:
         run.row += 1
     if run.status != RUNNING or run.t >= job.until or job.budget <= 0:
         return False
-    next_stop(job.stretch, run.t, min(job.until, job.recording.times[run.row]))
+    until = min(job.until, job.recording.times[run.row], run.t + job.longest)
+    next_stop(job.stretch, run.t, until)
+    if run.t >= job.stretch.alarm or is_triggered(job.stretch, job.first, run.t, job.y):
+        run.status = TRIGGERED
+        return False
     job.y[len(job.y) - 2] = 1e300  # the outside never runs dry
     return True
 

@@ -7,7 +7,7 @@ from endemia.engine.kernels.records import Vector
 from endemia.engine.kernels.routines import routine
 from endemia.engine.stochastic.control import Job, Run
 from endemia.engine.stochastic.reactions import ARRIVAL, SOURCE, TARGET
-from endemia.engine.stops import BAD_RATE, OVERDRAWN, RUNNING, inside
+from endemia.engine.stops import BAD_RATE, OVERDRAWN, RUNNING, inside, is_triggered
 
 
 @routine
@@ -99,28 +99,43 @@ def _wait(job: Job, run: Run) -> float:
 
 
 @routine
+def accrue(job: Job, start: float, end: float, weight: float) -> None:
+    """Add to the running sums for a time over which the state stands still, by Gauss's rule."""
+    gains, gainers, y = job.gains, job.gainers, job.y
+    for share in (0.21132486540518713, 0.7886751345948129):
+        if len(gains):
+            call(job.integrand, inside(job.stretch, start + share * (end - start)), y, gains)
+        for i in range(len(gains)):
+            y[gainers[i]] += 0.5 * weight * (end - start) * gains[i]
+
+
+@routine
+def _next_event(job: Job, run: Run) -> float:
+    """Move on to it, and return the total rate then; or return 0, at the end of the stretch."""
+    if job.timed:
+        if run.hazard <= 0.0:
+            run.hazard = job.random.standard_exponential()
+        total = _wait(job, run)
+        return 0.0 if run.hazard > 0.0 else total
+    total = total_rate(job, run, run.t, job.y)
+    t = run.t + job.random.standard_exponential() / total
+    if run.status == RUNNING:
+        run.t = min(job.stretch.end, t) if total > 0.0 else job.stretch.end
+    return total if t < job.stretch.end else 0.0
+
+
+@routine
 def jump(job: Job, run: Run, most: int) -> None:
-    """Up to `most` events before the stretch ends."""
-    y, random, end = job.y, job.random, job.stretch.end
-    t, count = run.t, 0
-    while count < most:
-        if job.timed:
-            if run.hazard <= 0.0:
-                run.hazard = random.standard_exponential()
-            total = _wait(job, run)
-            t = run.t
-            if run.hazard > 0.0 or run.status != RUNNING:
-                break
-            if total == 0.0:
-                continue
-        else:
-            total = total_rate(job, run, t, y)
-            t += random.standard_exponential() / total
-            if not t < end:
-                t = end if run.status == RUNNING else run.t
-                break
-        if not fire(job, run, _choose(job.rates, random.random() * total), t):
-            break
-        count += 1
-    run.t = t
-    job.budget -= count + 1
+    """Up to `most` events before the stretch ends, or a trigger is due."""
+    job.budget -= 1
+    for _ in range(most):
+        before = run.t
+        total = _next_event(job, run)
+        accrue(job, before, run.t, 1.0)
+        if total == 0.0 or run.status != RUNNING:
+            return
+        job.budget -= 1
+        if not fire(job, run, _choose(job.rates, job.random.random() * total), run.t):
+            return
+        if is_triggered(job.stretch, job.first, run.t, job.y):
+            return

@@ -11,7 +11,7 @@ import numpy as np
 
 from endemia.engine.kernels.routines import routine
 from endemia.engine.stochastic.control import MOST_INDIVIDUALS, Job, Run
-from endemia.engine.stochastic.jumps import happen, total_rate
+from endemia.engine.stochastic.jumps import accrue, happen, total_rate
 from endemia.engine.stochastic.reactions import SOURCE, TARGET
 from endemia.engine.stops import EXPLODED, RUNNING
 
@@ -98,6 +98,7 @@ def leap(job: Job, run: Run) -> bool:
     total_rate(job, run, t + tau / 2, trial)
     if run.status != RUNNING:
         return False
+    accrue(job, t, t + tau, 0.5)
     # `trial` now holds those who may yet leave, and `inflow` the part of them not yet spoken for.
     for i in range(len(y)):
         trial[i] = inflow[i] = y[i]
@@ -114,6 +115,7 @@ def leap(job: Job, run: Run) -> bool:
             inflow[source] -= expected
         if times:
             happen(job, k, times, t + tau / 2)
+    accrue(job, t, t + tau, 0.5)
     run.t, run.window = end if tau == end - t else t + tau, max(tau, run.window / 2)
     run.steps += 1
     job.budget -= 10

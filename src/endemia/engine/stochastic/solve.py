@@ -7,9 +7,16 @@ import numpy as np
 
 from endemia import limits
 from endemia.engine.course import Course
-from endemia.engine.kernels.kernel import BoundKernel, aligned
+from endemia.engine.kernels.kernel import BoundKernel, Kernel, aligned
 from endemia.engine.kernels.lanes import WIDTH, Lanes
-from endemia.engine.kernels.library import once, output_kernel, rate_kernel, row_kernel
+from endemia.engine.kernels.library import (
+    guard_kernel,
+    kernel_of,
+    once,
+    output_kernel,
+    rate_kernel,
+    row_kernel,
+)
 from endemia.engine.lowering.start import whole_individuals
 from endemia.engine.recording import Recording
 from endemia.engine.solution import Outbreaks, Solution, split_outputs
@@ -17,14 +24,16 @@ from endemia.engine.stochastic import abreast, drivers, network
 from endemia.engine.stochastic.checks import explain
 from endemia.engine.stochastic.control import Job, Run
 from endemia.engine.stochastic.reactions import Reactions, tabulate
-from endemia.engine.stops import Stretch
+from endemia.engine.stops import RUNNING, TRIGGERED, Stretch
 from endemia.engine.switches import Switches
 from endemia.engine.system import System
 from endemia.engine.timetable import timetable
+from endemia.engine.triggers import Triggers
 from endemia.expressions.graph import Array, Node, extent, upstream
 from endemia.progress import Report
 
 _SLICE = 30_000_000  # rates computed between returns to Python, where Ctrl-C is heard
+_LOOKS = 200  # in a run, at least, at its running sums and triggers
 _FEW_EVENTS = 500  # kinds, up to which computing every rate again is quicker than choosing which
 
 
@@ -36,24 +45,32 @@ def simulate(
     ensemble = _Ensemble(system, method, seed, runs)
     course = ensemble.course
     nodes = [channel.rate for channel in system.channels]
+    nodes += [*system.sums.values(), *(trigger.guard for trigger in system.triggers)]
     switches = once(system, "jumps", lambda: Switches(nodes, span, system.model.file.at("flows")))
     for until, firings in (*timetable(system, course.given, clock.times), (last, [])):
-        stops = switches.stops(course.given)
-        ensemble.advance(until, stops, lambda t: report((t - first) / (last - first)))
+        while True:
+            stops = switches.stops(course.given)
+            ensemble.advance(until, stops, lambda t: report((t - first) / (last - first)))
+            if not ensemble.fire_triggers():
+                break
         if course.fire(until, firings):
-            ensemble.job.kernel.update(course.given)
-            ensemble.job.recording.kernel.update(course.given)
+            ensemble.follow_event()
     return ensemble.solution()
 
 
 def runs_abreast(system: System, method: str) -> int:
     """How many runs go side by side."""
     few = len(_reactions(system).table) <= _FEW_EVENTS
-    return WIDTH if method == "exact" and few and not _timed(system) else 1
+    return WIDTH if method == "exact" and few and _is_plain(system) else 1
 
 
 def _reactions(system: System) -> Reactions:
     return once(system, "reactions", lambda: tabulate(system))
+
+
+def _is_plain(system: System) -> bool:
+    """Whether nothing happens between two events, and nothing but the rates follows each."""
+    return not (_timed(system) or system.sums or system.triggers)
 
 
 def _timed(system: System) -> bool:
@@ -70,7 +87,8 @@ class _Ensemble:
         course.state[:] = (
             np.rint(course.state) if system.start is None else whole_individuals(system)[:, None]
         )
-        course.rounding = lambda values: _round(values, [r.random() for r in self.randoms])
+        course.rounding, self.acting = self._rounded, np.ones(count, bool)
+        self.triggers = Triggers(course, span := (clock.start, clock.end))
         self.reactions, timed = _reactions(system), _timed(system)
         self.width = width = runs_abreast(system, method)
         together = width > 1
@@ -80,15 +98,16 @@ class _Ensemble:
         self.records = np.zeros(count, Run.dtype())
         self.records["t"], self.records["window"] = clock.start, (clock.end - clock.start) / 1000
 
-        sparse = method == "exact" and not (timed or together)
+        sparse = method == "exact" and _is_plain(system) and not together
         own = row_kernel(system)[0] if sparse else rate_kernel(system, Lanes(width))
-        kernel = BoundKernel(own, count, course.given)
-        output = BoundKernel(output_kernel(system, Lanes()), count, course.given)
+        self.bound: list[BoundKernel] = []
+        kernel, output = self._bind(own), self._bind(output_kernel(system, Lanes()))
         size, rates = system.size + 2, kernel.kernel.size
         self.budget = _SLICE // (20 if sparse else rates + size * width + 10 * width) + 1
         self.job = Job(
             kernel=kernel,
-            stretch=Stretch((clock.start, clock.end)),
+            stretch=Stretch(span, self._bind(guard_kernel(system)) if system.triggers else None),
+            longest=(span[1] - span[0]) / _LOOKS if system.sums or system.triggers else np.inf,
             recording=Recording(output, clock.times, count),
             table=self.reactions.table,
             y=aligned(size * width)[: size * width],
@@ -100,6 +119,11 @@ class _Ensemble:
             chosen=np.zeros(width, np.uint32),
             single=np.zeros(size),
         )
+        if sums := [system.home[name] for name in system.sums]:
+            outputs = [(system.sums[stock.name], stock.node.domain) for stock in sums]
+            self.job.integrand = self._bind(kernel_of(system, outputs, Lanes()))
+            self.job.gainers = np.r_[tuple(stock.span for stock in sums)].astype(np.uint32)
+            self.job.gains = np.zeros(len(self.job.gainers))
         singly = drivers.by_events if method == "exact" else drivers.by_leaps
         self.drive = partial(abreast.advance if together else singly, self.job)
         if sparse:
@@ -109,19 +133,51 @@ class _Ensemble:
     def randoms(self) -> list[np.random.Generator]:
         return [np.random.default_rng([self.seed, run]) for run in self.runs]
 
+    def _bind(self, kernel: Kernel) -> BoundKernel:
+        self.bound.append(BoundKernel(kernel, len(self.runs), self.course.given))
+        return self.bound[-1]
+
+    def _rounded(self, values: Array) -> Array:
+        """Systematic rounding along the first axis, with one offset per run that an event acts in."""
+        offsets = [
+            r.random() if acts else 0.5 for r, acts in zip(self.randoms, self.acting, strict=True)
+        ]
+        totals = np.floor(np.cumsum(values, axis=0) + np.clip(offsets, 1e-6, 1 - 1e-6))
+        return np.diff(totals, axis=0, prepend=0)
+
+    def follow_event(self) -> None:
+        for kernel in self.bound:
+            kernel.update(self.course.given)
+
+    def fire_triggers(self) -> bool:
+        """Say whether any run had stopped for one."""
+        stopped = self.records["status"] == TRIGGERED
+        if stopped.any():
+            self.acting = stopped
+            self.triggers.fire(self.records["t"], stopped)
+            self.acting = np.ones_like(stopped)
+            self.records["status"][stopped] = RUNNING
+            self.follow_event()
+        return bool(stopped.any())
+
     def advance(self, until: float, stops: Array, report: Callable[[float], None]) -> None:
         job, state = self.job, self.course.state
         job.until, job.stretch.switches, y = until, stops, job.y.reshape(-1, self.width)
         now, status, steps = (self.records[key] for key in ("t", "status", "steps"))
         position, member = np.nonzero(state)
-        np.minimum.at(self.arrival, (member, self.reactions.infected_place[position]), now[0])
+        np.minimum.at(self.arrival, (member, self.reactions.infected_place[position]), now[member])
+        alarms = self.triggers.alarms
         for first in range(0, len(self.runs), self.width):
             own = slice(first, first + self.width)
             count = len(now[own])
+            if self.system.triggers and now[first] >= until and self.records["row"][first]:
+                continue
             y[:-2, :count], y[-1] = state[:, own], 0
             y[:-2, count:] = state[:, first, None]
             y += 0.0  # so that only a negative count has a sign
-            job.first, job.kernel.block = first, first // self.width
+            job.first, job.stretch.alarm = first, alarms[first]
+            for kernel in self.bound:
+                kernel.block = first // self.width
             job.runs, job.arrival, job.streams = (
                 self.records[own],
                 self.arrival[own],
@@ -132,6 +188,8 @@ class _Ensemble:
             while True:
                 job.budget = self.budget
                 self.drive()
+                if status[first] == TRIGGERED:
+                    break
                 for lane in status[own].nonzero()[0]:
                     raise self._failure(first + int(lane), y[:-2, lane])
                 if now[own].min() >= until:
@@ -159,7 +217,15 @@ class _Ensemble:
         values = split_outputs(system, self.job.recording.out)
         statistics = {"steps": int(self.records["steps"].sum())}
         times = system.model.clock.times
-        return Solution(system, times, values, state, statistics, outbreaks=outbreaks)
+        return Solution(
+            system,
+            times,
+            values,
+            state,
+            statistics,
+            outbreaks=outbreaks,
+            firings=self.triggers.firings,
+        )
 
 
 def _varies_smoothly(system: System) -> bool:
@@ -173,9 +239,3 @@ def _varies_smoothly(system: System) -> bool:
         return all(part.static or part.op not in ("gather", "scatter") for part in below)
 
     return system.graph.time in upstream([channel.rate for channel in system.channels], steady)
-
-
-def _round(values: Array, offsets: list[float]) -> Array:
-    """Systematic rounding along the first axis, with one offset per run."""
-    totals = np.floor(np.cumsum(values, axis=0) + np.clip(offsets, 1e-6, 1 - 1e-6))
-    return np.diff(totals, axis=0, prepend=0)

@@ -3,8 +3,11 @@
 import numpy as np
 
 from endemia.engine.kernels.kernel import BoundKernel, call
+from endemia.engine.kernels.library import guard_kernel
 from endemia.engine.kernels.records import Record, Vector
 from endemia.engine.kernels.routines import routine
+from endemia.engine.system import System
+from endemia.expressions.evaluate import Values
 
 NUDGE = 1e-12  # of the largest time
 # How a run stands: going on, or why it has stopped for good.
@@ -22,12 +25,18 @@ class Stretch(Record):
     high: float
     guard: BoundKernel  # of the triggers
     raised: Vector  # its values, of which there are none in a study without triggers
+    guards: int  # so many of them are guards, and the rest the comparisons inside those
+    pattern: int  # a digest of them all, as `is_triggered` last saw them
     alarm: float  # when the next window of a trigger closes by the clock
 
-    def __init__(self, span: tuple[float, float], guard: BoundKernel | None = None) -> None:
+    def __init__(self, span: tuple[float, float]) -> None:
         super().__init__(nudge=NUDGE * max(map(abs, span)), alarm=np.inf)
-        if guard:
-            self.guard, self.raised = guard, np.zeros(guard.kernel.size)
+
+    def watch(self, system: System, copies: int, given: Values) -> BoundKernel:
+        """Stop for the system's triggers too."""
+        kernel, self.guards = guard_kernel(system)
+        self.guard, self.raised = BoundKernel(kernel, copies, given), np.zeros(kernel.size)
+        return self.guard
 
 
 @routine
@@ -50,10 +59,12 @@ def inside(stretch: Stretch, t: float) -> float:
 
 @routine
 def is_triggered(stretch: Stretch, block: int, t: float, y: Vector) -> bool:
-    raised, total = stretch.raised, 0.0
+    raised, pattern, up = stretch.raised, 0, False
     if len(raised):
         stretch.guard.block = block
         call(stretch.guard, inside(stretch, t), y, raised)
         for i in range(len(raised)):
-            total += raised[i]
-    return total > 0.0
+            pattern = 31 * pattern + (raised[i] > 0.0)
+            up |= raised[i] > 0.0 and i < stretch.guards
+        stretch.pattern = pattern
+    return up

@@ -1,6 +1,7 @@
 """The kernels of a system, each made once."""
 
 from collections.abc import Callable, Hashable
+from math import prod
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -9,7 +10,7 @@ from endemia.engine.kernels.lanes import Lanes
 from endemia.engine.kernels.rows import Units, write_rows
 from endemia.engine.kernels.source import Output, Writer
 from endemia.engine.system import System
-from endemia.expressions.graph import join
+from endemia.expressions.graph import extent, join, upstream
 
 Made = TypeVar("Made")
 _made: WeakKeyDictionary[System, dict[Hashable, Any]] = WeakKeyDictionary()
@@ -55,5 +56,9 @@ def row_kernel(system: System) -> tuple[Kernel, Units]:
     return once(system, "rows", make)
 
 
-def guard_kernel(system: System) -> Kernel:
-    return kernel_of(system, [(t.guard, t.guard.domain) for t in system.triggers], Lanes())
+def guard_kernel(system: System) -> tuple[Kernel, int]:
+    """Of the triggers' guards, of which it gives so many values, and then of their comparisons."""
+    guards = [trigger.guard for trigger in system.triggers]
+    tests = [node for node in upstream(guards) if node.live and node.op in ("lt", "le")]
+    kernel = kernel_of(system, [(node, node.domain) for node in (*guards, *tests)], Lanes())
+    return kernel, sum(prod(extent(guard.domain)) for guard in guards)

@@ -220,7 +220,8 @@ class _Builder:
                 clock.calendar.days / 365.25
             )
             rate = rate * graph.apply("exp", -(graph.apply("log", graph.one + yearly) * years))
-        names.strata.check([rate], names.by[name], label, "it", count.rate.where)
+        label = f"an event changes a parameter so that {label}"
+        names.strata.check([rate], names.by[name], label, "its own formula", count.rate.where)
         return names.strata.hold(rate, names.by[name])
 
     def initial(self, name: str) -> Node:

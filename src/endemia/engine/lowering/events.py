@@ -36,7 +36,8 @@ def lower_events(names: Names) -> tuple[tuple[Instant | Window, ...], tuple[Trig
     starts = [_moment(event.start, names) for event in events if event.start]
     # If so, the order in which windows open may differ between cells and members.
     spread = len(order) > 1 and any(start.varies or any(start.domain) for start in starts)
-    windows = {k: _window(events[k], names, spread) for k in order}
+    triggered = [k for k, event in enumerate(events) if event.condition and _lasts(event, names)]
+    windows = {k: _window(events[k], names, spread or bool(triggered)) for k in order}
     lowered |= windows
     if spread:
         # One that repeats keeps its rank while it is closed.
@@ -50,10 +51,10 @@ def lower_events(names: Names) -> tuple[tuple[Instant | Window, ...], tuple[Trig
         for k in contested:
             lowered[k] = replace(_ranked(k, windows[k], layers), late=_ranked(k, late[k], layers))
     # The windows of triggers lie over the others, in the order written.
-    lowered |= {
-        k: _window(e, names, True) for k, e in enumerate(events) if e.condition and _lasts(e, names)
-    }
+    lowered |= {k: _window(events[k], names, True) for k in triggered}
     top = Scope(layer=len(names.windows))
+    for k in order if triggered else ():
+        lowered[k] = _timed_by(cast(Window, lowered[k]), _timing(events[k], names, top))
     for k, event in enumerate(events):
         if k not in lowered:
             lowered[k] = _instant(event, names, top)
@@ -61,6 +62,11 @@ def lower_events(names: Names) -> tuple[tuple[Instant | Window, ...], tuple[Trig
         tuple(lowered[k] for k, event in enumerate(events) if not event.condition),
         tuple(_trigger(e, lowered[k], names, top) for k, e in enumerate(events) if e.condition),
     )
+
+
+def _timed_by(window: Window, timing: Timing) -> Window:
+    """So that its `where` sees what triggers have done."""
+    return replace(window, timing=timing, late=window.late and _timed_by(window.late, timing))
 
 
 def _lasts(event: Event, names: Names) -> bool:

@@ -11,7 +11,6 @@ from endemia.engine.kernels.kernel import BoundKernel, Kernel, aligned
 from endemia.engine.kernels.lanes import Lanes
 from endemia.engine.kernels.library import (
     derivative_kernel,
-    guard_kernel,
     kernel_of,
     once,
     output_kernel,
@@ -92,11 +91,9 @@ class Integrator:
         self.methods["worth_from"] = 0, max(worth, 40), max(worth / 10, 100), max(worth, 3000)
         self._make_ready(c.EXPLICIT)
 
-        guard = BoundKernel(guard_kernel(system), copies, given) if guarded else None
-        self.bound += filter(None, [guard])
-        step = c.Step(
-            rates=self.bound[0], stretch=Stretch(span, guard), stages=aligned(c.STAGES, size)
-        )
+        step = c.Step(rates=self.bound[0], stretch=Stretch(span), stages=aligned(c.STAGES, size))
+        if guarded:
+            self.bound.append(step.stretch.watch(system, copies, given))
         step.y, step.slope, step.new, step.new_slope, step.error = aligned(5, size)[:, :size]
         self.job = c.Job(
             step=step,

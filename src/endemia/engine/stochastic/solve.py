@@ -10,7 +10,6 @@ from endemia.engine.course import Course
 from endemia.engine.kernels.kernel import BoundKernel, Kernel, aligned
 from endemia.engine.kernels.lanes import WIDTH, Lanes
 from endemia.engine.kernels.library import (
-    guard_kernel,
     kernel_of,
     once,
     output_kernel,
@@ -106,7 +105,7 @@ class _Ensemble:
         self.budget = _SLICE // (20 if sparse else rates + size * width + 10 * width) + 1
         self.job = Job(
             kernel=kernel,
-            stretch=Stretch(span, self._bind(guard_kernel(system)) if system.triggers else None),
+            stretch=Stretch(span),
             longest=(span[1] - span[0]) / _LOOKS if system.sums or system.triggers else np.inf,
             recording=Recording(output, clock.times, count),
             table=self.reactions.table,
@@ -119,6 +118,8 @@ class _Ensemble:
             chosen=np.zeros(width, np.uint32),
             single=np.zeros(size),
         )
+        if system.triggers:
+            self.bound.append(self.job.stretch.watch(system, count, course.given))
         if sums := [system.home[name] for name in system.sums]:
             outputs = [(system.sums[stock.name], stock.node.domain) for stock in sums]
             self.job.integrand = self._bind(kernel_of(system, outputs, Lanes()))
@@ -138,7 +139,7 @@ class _Ensemble:
         return self.bound[-1]
 
     def _rounded(self, values: Array) -> Array:
-        """Systematic rounding along the first axis, with one offset per run that an event acts in."""
+        """Systematic rounding along the first axis, with an offset for each run that acts."""
         offsets = [
             r.random() if acts else 0.5 for r, acts in zip(self.randoms, self.acting, strict=True)
         ]

@@ -4,9 +4,8 @@ A feature is a function that changes the draft, and is drawn with the chance tha
 Every jump in time lies on a multiple of GRID, and no draw makes a rate or a compartment negative.
 """
 
-import csv
 import datetime
-import json
+from itertools import product
 
 import numpy as np
 
@@ -32,6 +31,7 @@ class Draft:
         self.random = np.random.default_rng(seed)
         self.features, self.tables, self.values = set(), {}, {}
         self.places, self.groups, self.unused = [], [], {}
+        self.axes, self.tops = {}, {}  # what `by` may list, and what stands along a table's top
         self.strained, self.ill = [], "I"  # what has strains, and the ill of every strain
         self.people, self.settable = ["S", "I", "R"], ["beta", "gamma"]
         self.study = {
@@ -86,9 +86,31 @@ class Draft:
     def scale(self, key, name, factor):
         self.study[key][name] = f"({self.study[key][name]}) * ({factor})"
 
-    def link(self, name, members):
+    def plain(self):
+        return self.pick(
+            *(n for n in self.settable if type(self.parameters.get(n)) in (str, float))
+        )
+
+    def table(self, name, kind, by, times):
+        """A parameter from a file. `times()` gives what begins each row of one combination."""
+        entry = {kind: f"{name}.csv"} | ({"by": by} if by else {})
+        cells = [dict(zip(by, cell, strict=True)) for cell in product(*map(self.axes.get, by))]
+        if len(cells) > 2 and self.pick(0, 1):
+            entry["default"] = self.number(0.5, 1.5)
+            cells.remove(self.pick(*cells))
+        shared = times() if len(by) + (kind == "series") > 1 and self.pick(0, 0, 1) else None
+        if shared:
+            self.tops[entry[kind]] = self.pick(*by)
+        rows = [t | c | {name: self.number(0.5, 1.5)} for c in cells for t in shared or times()]
+        self.tables[entry[kind]] = [rows[k] for k in self.random.permutation(len(rows))]
+        self.scale("parameters", "beta" if "strain" in by else self.plain(), name)
+        self.parameters[name] = entry
+        self.settable.append(name)
+
+    def link(self, name, members, times=({},)):
         rows = [
-            {"from": a, "to": b, "value": self.number(0.05, 0.4)}
+            time | {"from": a, "to": b, "value": self.number(0.05, 0.4)}
+            for time in times
             for k, (a, b) in enumerate((a, b) for a in members for b in members)
             if k == 1 or self.random.random() < 0.6
         ]
@@ -114,25 +136,6 @@ class Draft:
         if where := self.pick(*choices):
             event["where"] = where
         self.study["events"].append(event)
-
-    def write(self, folder):
-        for name, rows in self.tables.items():
-            with (folder / name).open("w", encoding="utf-8", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]), delimiter=self.pick(*",;\t"))
-                writer.writeheader()
-                for row in rows + self.unused.get(name, []):
-                    # With three decimals, a point could as well separate thousands.
-                    writer.writerow(
-                        {k: f"{v:.4f}" if type(v) is float else v for k, v in row.items()}
-                    )
-        study = dict(self.study)
-        if self.strained:
-            shared = [key for key in study["strata"] if key != "strain"]
-            names = study["compartments"]
-            study["compartments"] = {n: "" if n in self.strained else {"by": shared} for n in names}
-        path = folder / "study.yaml"
-        path.write_text(json.dumps(study, indent=1, ensure_ascii=False), "utf-8")
-        return path
 
 
 @feature(0.3)
@@ -160,6 +163,7 @@ def places(d):
     d.settable.append("risk")
     d.study["initial"]["I"] = '40 + 30 * at("Beira")'
     d.link("roads", d.places)
+    d.axes["place"] = d.places
 
 
 @feature(0.5)
@@ -169,6 +173,22 @@ def groups(d):
     d.scale("parameters", "beta", "activity")
     d.settable.append("activity")
     d.link("contacts", d.groups)
+    d.axes["group"] = d.groups
+
+
+@feature(0.4, "places")
+def dated_roads(d):
+    _dated(d, "roads", d.places)
+
+
+@feature(0.3, "groups")
+def dated_contacts(d):
+    _dated(d, "contacts", d.groups)
+
+
+def _dated(d, name, members):
+    d.link(name, members, [{"since": d.spell(t)} for t in (0, *d.some([1, 3, 4, 7]))])
+    d.study["links"][name]["time"] = "since"
 
 
 @feature(0.4, "-places")
@@ -196,7 +216,8 @@ def strains(d):
     strata = [("strain", [{"name": name, "fitness": d.number(0.6, 1.4)} for name in ("α", "β")])]
     if d.groups:
         strata.insert(d.pick(0, 1), ("age", d.study.pop("groups")))
-    d.study["strata"] = dict(strata)
+        d.axes["age"] = d.axes.pop("group")
+    d.study["strata"], d.axes["strain"] = dict(strata), ["α", "β"]
     d.study["define"]["N"] = f"S + R + total({' + '.join(d.study['infected'])}, strain)"
     d.scale("parameters", "beta", "fitness")
 
@@ -271,26 +292,51 @@ def reservoir(d):
     d.study["define"]["met"] = f"({d.study['define']['met']} + W / (W + 2000))"
 
 
-@feature(0.35)
+@feature(0.25)
+def campaign(d):
+    priority = d.pick(1, *(f'2 - at("{name}")' for name in (d.places + d.groups)[-2:]))
+    d.study["flows"].append({"S -> R": f"allot({d.number(10, 60)}, 0.05 * S, {priority})"})
+
+
+@feature(0.25)
+def endemic(d):
+    """Lives are short and no strain dies out, so that the interpreter soon comes to rest."""
+    deaths = {f"each({', '.join(d.people)}) ->": "0.6 * each"}
+    d.study["flows"] += [{"-> S": "0.6 * size"}, deaths] + [{"-> I": "30"}] * bool(d.strained)
+    d.scale("define", "met", 5)
+    d.study["start_at"] = "endemic"
+
+
+@feature(0.25)
+def solve(d):
+    """Without births, a campaign leaves nobody to infect, so only the R0 at the start can fit."""
+    target = d.pick("R0", "R0_at_start") if "campaign" not in d.features else "R0_at_start"
+    d.parameters.update(r0=d.number(2, 4), force={"solve": f"{target} = r0"})
+    d.scale("define", "met", "force")
+
+
+@feature(0.4)
+def long_table(d):
+    if d.axes:
+        d.table("cover", "file", d.some(list(d.axes)), lambda: [{}])
+
+
+@feature(0.45)
 def series(d):
-    times = sorted({0, *(int(t) for t in d.random.integers(1, 5, 3))})
-    entry = {"series": "weather.csv", "between": d.pick("step", "linear")}
-    if d.pick(0, 1):
-        entry["repeat"] = 5
-    else:
-        times.append(END)
-    heading = "date" if "dates" in d.features else "time"
-    d.tables["weather.csv"] = [{heading: d.spell(t), "rain": d.number(0.5, 1.5)} for t in times]
-    d.parameters["rain"] = entry
-    d.scale("parameters", d.pick(*(n for n in d.settable if n in d.parameters)), "rain")
-    d.settable.append("rain")
+    heading, repeat = "date" if "dates" in d.features else "time", d.pick({}, {"repeat": 5})
+
+    def times():
+        days = [0, *d.some([1, 2, 3, 4])] + [END] * (not repeat)
+        return [{heading: d.spell(t)} for t in days]
+
+    d.table("rain", "series", d.pick([], *[d.some(list(d.axes))] * 2), times)
+    d.parameters["rain"] |= {"between": d.pick("step", "linear")} | repeat
 
 
 @feature(0.35)
 def forcing(d):
     factor = d.pick("1 + 0.4 * sin(t)", "if(2 < t < 4.5, 0.3, 1)", "1 + (mod(t, 3) < 0.5)")
-    plain = [name for name in d.settable if name in d.parameters and name != "rain"]
-    d.scale("parameters", d.pick(*plain), factor)
+    d.scale("parameters", d.plain(), factor)
 
 
 @feature(0.4, "places")
@@ -344,12 +390,6 @@ def switches(d):
     _instant(d, {name: d.pick(f"0.8 * {name}", "0.3") for name in d.some(d.settable)[-2:]})
 
 
-@feature(0.25)
-def campaign(d):
-    priority = d.pick(1, *(f'2 - at("{name}")' for name in (d.places + d.groups)[-2:]))
-    d.study["flows"].append({"S -> R": f"allot({d.number(10, 60)}, 0.05 * S, {priority})"})
-
-
 @feature(0.3)
 def running_sum(d):
     d.study["time"]["unit"] = "day"
@@ -372,6 +412,21 @@ def triggers(d):
         if len(event) == 2 and d.pick(0, 1):
             event["set"] = {"S": "S + 0.6 * R", "R": "0.4 * R"}
         d.add_event(event)
+
+
+@feature(0.25)
+def each_time(d):
+    when = f"(R + 10) * (1 + sin(3 * t)) > {d.number(5, 60)}"
+    changes = {name: f"0.8 * {name}" for name in d.some(d.settable)[-2:]}
+    d.add_event({"when": when, "each_time": True, "set": changes})
+
+
+@feature(0.4, "-stages")
+def equations(d):
+    """The flows are written as derivatives. One that splits by strain must then differ by it."""
+    for flow in d.study["flows"][1:] if d.strained else ():
+        if "S -> I" in flow:
+            flow["S -> I"] += " * fitness"
 
 
 @feature(0.3)

@@ -1,148 +1,17 @@
 """The manual's rules, followed plainly with dense arrays and SciPy. It uses nothing of Endemia's.
 
-Every value is an array over (place, linked place, group, linked group, strain, stage), so a bare
-value in a link is its origin's. A compartment is held by (home, where they are, group, strain,
-stage); an axis that it lacks has the length 1.
+A compartment is held by (home, where they are, group, strain, stage), on the axes of `scope`; an
+axis that it lacks has the length 1.
 """
 
-import datetime
 import re
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from random_studies.generator import END, GRID, START
+from random_studies.files import arrows
+from random_studies.generator import END, GRID
+from random_studies.scope import GROUPS, ONE, PLACES, STAGES, STRAINS, Scope, along, days, ratio
 from scipy.integrate import solve_ivp
-
-PLACES, GROUPS, STRAINS, STAGES = 0, 2, 4, 5
-ONE = np.ones((1,) * 6)
-PLAIN = {"if_": np.where, "min": np.minimum, "max": np.maximum, "mod": np.mod}
-PLAIN |= {"sin": np.sin, "tanh": np.tanh, "places": PLACES, "groups": (GROUPS, STRAINS)}
-PLAIN |= {"strain": STRAINS}
-
-
-@cache
-def python(text):
-    text = re.sub(r"([\d.]+) < (\w+) < ([\d.]+)", r"(\1 < \2) & (\2 < \3)", text)
-    text = re.sub(r"(.*) or (.*)", r"(\1) | (\2)", text)
-    return compile(text.replace("^", "**").replace("if(", "if_("), text, "eval")
-
-
-def ratio(a, b):
-    return np.divide(a, b, out=np.zeros(np.broadcast(a, b).shape), where=a != 0)
-
-
-def along(values, *axes):
-    values = np.asarray(values, float)
-    return values.reshape([len(values) if axis in axes else 1 for axis in range(6)])
-
-
-def days(moment):
-    dated = re.fullmatch(r"\d{4}-\d\d-\d\d", str(moment))
-    return (datetime.date.fromisoformat(moment) - START).days if dated else moment
-
-
-class Scope(dict):
-    """The meaning of each name at one moment."""
-
-    def __init__(self, run, t, compartments):
-        everyone = {name: x.sum(axis=STAGES, keepdims=True) for name, x in compartments.items()}
-        super().__init__(PLAIN | everyone, t=t)
-        self.run = run
-        self |= {
-            name: getattr(self, name)
-            for name in ("at", "total", "mix", "sum_in", "sum_out", "allot")
-        }
-        self |= {"origin": lambda x: x, "destination": lambda x: (x + run.zero).swapaxes(0, 1)}
-
-    def __call__(self, formula, **known):
-        value = eval(
-            python(str(days(formula))), {"__builtins__": {}, **known}, _Without(self, known)
-        )
-        return value * ONE
-
-    def __missing__(self, name):
-        study = self.run.study
-        if name in study["define"]:
-            self[name] = self(study["define"][name])
-        else:
-            self[name] = (self.link if name in study["links"] else self.parameter)(name)
-        return self[name]
-
-    def parameter(self, name):
-        run, entry = self.run, self.run.parameters[name]
-        if isinstance(entry, dict):
-            value = self.series(entry)
-        else:
-            value = entry if isinstance(entry, np.ndarray) else self(entry)
-        where, held = run.held.get(name, (False, 0))
-        value = np.where(where, held, value)
-        windows = [window for window in run.windows if name in window.open]
-        for first in sorted({first for window in windows for first in window.first.flat}):
-            for window in windows:
-                new = window.frozen.get(name)
-                new = self(window.event["set"][name], **{name: value}) if new is None else new
-                value = np.where(window.open[name] & (window.first == first), new, value)
-        return value
-
-    def series(self, entry):
-        times, values = np.array(
-            [[*map(days, row.values())] for row in self.run.tables[entry["series"]]]
-        ).T
-        t = self["t"] % entry.get("repeat", np.inf)
-        if entry["between"] == "step":
-            return values[times <= t][-1]
-        return np.interp(t, times, values, period=entry.get("repeat"))
-
-    def link(self, name):
-        entry = self.run.study["links"][name]
-        matrix = self(entry["value"]) if "value" in entry else self.run.matrices[name]
-        rows = matrix.sum(axis=(1, 3), keepdims=True)
-        return ratio(matrix, rows) if entry.get("normalize") or "model" in entry else matrix
-
-    def at(self, *names):
-        found = 1
-        for axis, members in ((PLACES, self.run.places), (GROUPS, self.run.groups)):
-            if set(names) & set(members):
-                found = found * along([member in names for member in members], axis)
-        return found
-
-    def total(self, x, axis=(PLACES, GROUPS, STRAINS)):
-        area = self.run.area if PLACES in np.ravel(axis) else 1
-        return area * (x + self.run.zero).sum(axis=axis, keepdims=True)
-
-    def mix(self, x, contacts, reserved=0):
-        weights, axis = (1 - reserved) * contacts + 0 * x, self["groups"]
-        return reserved * x + (1 - reserved) * self.total(weights * x, axis) / self.total(
-            weights, axis
-        )
-
-    def allot(self, supply, wanted, priority):
-        wanted, priority = np.broadcast_arrays(wanted, priority)
-        given = 0 * wanted
-        for level in np.unique(priority):
-            asked = wanted * (priority == level)
-            given += asked * np.minimum(1, ratio(supply - self.total(given), self.total(asked)))
-        return given
-
-    def sum_out(self, link, x):
-        a = PLACES if link.shape[1] > 1 else GROUPS
-        return (link * (x + self.run.zero).swapaxes(a, a + 1)).sum(axis=a + 1, keepdims=True)
-
-    def sum_in(self, link, x):
-        a = PLACES if link.shape[1] > 1 else GROUPS
-        return (link * x).sum(axis=a, keepdims=True).swapaxes(a, a + 1)
-
-
-class _Without(dict):
-    """A scope in which some names have been given other values."""
-
-    def __init__(self, scope, known):
-        super().__init__(known)
-        self.scope = scope
-
-    def __missing__(self, name):
-        return self.scope[name]
 
 
 class Window:
@@ -163,6 +32,7 @@ class Interpreter:
     def __init__(self, draft, scenario="base", values=None):
         self.study = study = draft.study
         self.tables, self.places, self.groups = draft.tables, draft.places, draft.groups
+        self.axes = draft.axes
         overlay = {} if scenario == "base" else study["scenarios"][scenario]
         self.events = study["events"] + overlay.get("events", [])
         strata = study.get("strata", {"age": study.get("groups")})
@@ -179,8 +49,8 @@ class Interpreter:
         self.zero = np.zeros((len(self.places) or 1, 1, len(self.groups) or 1, 1, 1, 1))
         self.home = along(np.eye(len(self.zero)), 0, 1)
         self.area = np.prod(study["map"]["rectangle"]) if "map" in study else 1
-        self.matrices = {name: self._matrix(entry) for name, entry in study["links"].items()}
-        self.flows = [flow for written in study["flows"] for flow in _flows(written)]
+        self.matrices = {name: self._matrices(entry) for name, entry in study["links"].items()}
+        self.flows = list(arrows(study["flows"]))
         self.commutes = [move for move in study["move"] if "commute" in move]
         self.tracked = draft.people if self.commutes else []
         self.held, self.windows = {}, []
@@ -194,27 +64,40 @@ class Interpreter:
             self.state[name] = (
                 (start(study["initial"].get(name, 0)) + self.zero) * self.home * first
             )
+        if "start_at" in study and overlay:
+            self.state = Interpreter(draft, "base", values).state
+        elif "start_at" in study:
+            self._settle()
         self.windows = [Window(e, start(e["from"])) for e in self.events if "from" in e]
         self.triggers = [Trigger(e, END + k) for k, e in enumerate(self.events) if "when" in e]
-        self.windows += [t for t in self.triggers if not t.open.keys() & self.state.keys()]
+        lasting = [t for t in self.triggers if "each_time" not in t.event]
+        self.windows += [t for t in lasting if not t.open.keys() & self.state.keys()]
         self.times = start
 
-    def _matrix(self, entry):
+    def _matrices(self, entry):
+        """A link's matrix from each time on."""
         if "model" in entry:
-            return along(_mobility(entry, self.tables["places.csv"]), 0, 1)
-        rows = self.tables.get(entry.get("file"))
-        if not rows:
-            return None
-        names, axes = (
-            (self.places, (0, 1)) if rows[0]["to"] in self.places else (self.groups, (2, 3))
-        )
-        matrix = np.zeros((len(names), len(names)))
-        for row in rows:
+            return {0: along(_mobility(entry, self.tables["places.csv"]), 0, 1)}
+        matrices = {}
+        for row in self.tables.get(entry.get("file"), ()):
+            names, a = (self.places, PLACES) if row["to"] in self.places else (self.groups, GROUPS)
+            empty = along(np.zeros((len(names), len(names))), a, a + 1)
+            matrix = matrices.setdefault(days(row.get("since", 0)), empty).squeeze()
             i, j = names.index(row["from"]), names.index(row["to"])
             matrix[i, j] = row["value"]
             if entry.get("symmetric"):
                 matrix[j, i] = row["value"]
-        return along(matrix, *axes)
+        return matrices
+
+    def _settle(self):
+        """With the rates of the start, before there are events."""
+        counts = {name: self.state[name] for name in self.study["count"]}
+        for _ in range(200):
+            before, found = self.state, self._solve(0, 10, lambda t: 0)
+            self.state = self._unpacked(found.y[:, -1]) | counts
+            if all(abs(x - before[name]).max() < 2e-6 for name, x in self.state.items()):
+                return
+        raise AssertionError("the study does not settle")
 
     def residents(self, t, state):
         return Scope(self, t, {n: x.sum(axis=1, keepdims=True) for n, x in state.items()})
@@ -226,7 +109,7 @@ class Interpreter:
         for source, target, formula, stages in self.flows:
             ends = [state[end][..., :1] for end in (source, target) if end]
             if source:
-                each = ratio(present(formula, each=present[source]), present[source])
+                each = ratio(present(formula), present[source])
                 moved = stages * each.swapaxes(0, 1) * state[source] + 0 * sum(ends)
                 change[source] -= _merged(moved, state[source])
                 if stages > 1:
@@ -346,26 +229,24 @@ class Interpreter:
                 placed + (gain - placed.sum(axis=1, keepdims=True)) * self.home
             )
 
+    def _unpacked(self, y):
+        ends = np.cumsum([x.size for x in self.state.values()])
+        parts = zip(self.state.items(), np.split(y, ends), strict=False)
+        return {name: part.reshape(x.shape) for (name, x), part in parts}
+
+    def _solve(self, a, b, clock, **settings):
+        def slope(t, y):
+            return _packed(self.slope(clock(t), self._unpacked(y)))
+
+        y = _packed(self.state)
+        return solve_ivp(slope, (a, b), y, "DOP853", rtol=1e-9, atol=1e-9, **settings)
+
     def _advance(self, a, b):
         """To `b`, or to the first moment at which a trigger is due."""
-        ends = np.cumsum([x.size for x in self.state.values()])
-
-        def unpacked(y):
-            parts = zip(self.state.items(), np.split(y, ends), strict=False)
-            return {name: part.reshape(x.shape) for (name, x), part in parts}
-
-        def slope(t, y):
-            change = self.slope(np.clip(t, a + 1e-12, b - 1e-12), unpacked(y))
-            return np.concatenate([x.ravel() for x in change.values()])
-
-        y = np.concatenate([x.ravel() for x in self.state.values()])
-        settings = {
-            "first_step": b - a,
-            "rtol": 1e-9,
-            "atol": 1e-9,
-            "dense_output": bool(self.triggers),
-        }
-        found = solve_ivp(slope, (a, b), y, "DOP853", **settings)
+        unpacked, settings = self._unpacked, {"dense_output": bool(self.triggers)}
+        found = self._solve(
+            a, b, lambda t: np.clip(t, a + 1e-12, b - 1e-12), first_step=b - a, **settings
+        )
         for low, high in pairwise(np.linspace(a, b, 11) if self.triggers else ()):
             if self.is_due(high, unpacked(found.sol(high))):
                 while high - low > 1e-10:
@@ -395,6 +276,10 @@ class Interpreter:
         return {name: np.array(own) for name, own in rows.items()}
 
 
+def _packed(state):
+    return np.concatenate([x.ravel() for x in state.values()])
+
+
 def _merged(x, like):
     """Summed over the strains and stages that `like` lacks."""
     return x.sum(axis=tuple(k for k in (STRAINS, STAGES) if like.shape[k] == 1), keepdims=True)
@@ -403,14 +288,6 @@ def _merged(x, like):
 def _where(event, now):
     where = event.get("where", 1)
     return (now.at(*where) if isinstance(where, list) else now(where)) != 0
-
-
-def _flows(written):
-    [(arrow, rate)] = written.items()
-    rate = rate if isinstance(rate, dict) else {"rate": rate}
-    sources, target = (end.strip() for end in arrow.split("->"))
-    for source in sources.removeprefix("each(").removesuffix(")").split(", "):
-        yield source, target, rate["rate"], rate.get("stages", 1)
 
 
 def _mobility(entry, rows):

@@ -1,15 +1,22 @@
 """What is done with a random study: it is run, and then put to one of the other verbs."""
 
+import os
 import warnings
+from contextlib import contextmanager
+from copy import copy
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
-from outputs.sbml.test_export import assert_export_agrees
+from outputs.sbml.test_export import assert_comes_back, assert_export_agrees
+from random_studies.files import write
 from random_studies.generator import Draft
 from random_studies.interpreter import Interpreter
 
 import endemia
+from endemia.analysis.calibration.equation import analysed
+from endemia.api.scenarios import Scenarios
 
 AXES = "run", "time", "place", "age", "strain"
 
@@ -32,6 +39,20 @@ def assert_same(found, expected, tolerance=2e-6):
         assert ours == pytest.approx(values, rel=tolerance, abs=tolerance * abs(values).max()), name
 
 
+def interpreted(draft, path, scenario, values):
+    """A solved value is Endemia's own, once it has been seen to give R0 its target."""
+    if "solve" in draft.features:
+        force = Scenarios(path).system("base", values).model.settled.solved["force"].value
+        values = values | {"force": force}
+        plain = copy(draft)
+        plain.study = {key: part for key, part in draft.study.items() if key != "start_at"}
+        system = Scenarios(write(plain, path.parent, "plain.yaml")).system("base", values)
+        found = analysed(system.model, system.space)
+        target = draft.parameters["force"]["solve"].split()[0]
+        assert getattr(found, target) == pytest.approx(draft.parameters["r0"], rel=1e-5)
+    return Interpreter(draft, scenario, values).results()
+
+
 def sweep(draft, path, options, expected):
     grid = {"base": [0.2, 0.5], draft.pick("gamma", "I"): [0.25]}
     if draft.places:
@@ -41,8 +62,9 @@ def sweep(draft, path, options, expected):
     for k, base in enumerate(grid["base"]):
         values = options["set"] | {"base": base} | {name: 0.25 for name in grid if name != "base"}
         if "I" in values:
-            draft.study["initial"]["I"] = values["I"]
-        assert_same(swept.isel(member=k), Interpreter(draft, options["scenario"], values).results())
+            draft.study["initial"]["I"] = values.pop("I")
+        own = interpreted(draft, write(draft, path.parent), options["scenario"], values)
+        assert_same(swept.isel(member=k), own)
 
 
 def by_chance(draft, path, options, expected, method):
@@ -55,7 +77,7 @@ def by_chance(draft, path, options, expected, method):
         values = shaped(runs[name], expected[name])
         assert name == "cost" or ((values == np.round(values)).all() and values.min() >= 0)
         # The mean of a nonlinear process is not quite the equations' solution.
-        bias = 0.3 if "triggers" in draft.features else 0.02
+        bias = 0.3 if {"triggers", "each_time"} & draft.features else 0.02
         allowed = 5 * values.std(axis=0) / 8 + bias * abs(expected[name]).max() + 1
         assert (np.abs(values.mean(axis=0) - expected[name]) < allowed).all(), name
 
@@ -70,15 +92,30 @@ def tau(*arguments):
     by_chance(*arguments, "tau")
 
 
+@contextmanager
+def unheard():
+    """LLVM prints all the code that it cannot compile, past Python's streams."""
+    kept = os.dup(2)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
 def export(draft, path, options, expected):
     if "map" in draft.study:
         with pytest.raises(endemia.EndemiaError, match="map"):
             endemia.load(path).export(**options)
         return
     try:
-        assert_export_agrees(path, options["scenario"], 1e-5)
+        with unheard():
+            assert_export_agrees(path, options["scenario"], 1e-5)
     except RuntimeError as error:  # libRoadRunner cannot compile some nested conditions
         assert "Corrupt Generated Function" in str(error)
+        assert_comes_back(path, path.parent, options["scenario"], 1e-5)
 
 
 def fit(draft, path, options, expected):
@@ -87,7 +124,7 @@ def fit(draft, path, options, expected):
     times = draft.study["time"]["every"] * np.arange(1, len(totals))
     rows = zip(times.tolist(), np.diff(totals).tolist(), strict=True)
     draft.tables["cases.csv"] = [{"time": t, "seen": cases} for t, cases in rows]
-    draft.scale("parameters", "base", "factor")
+    draft.scale("parameters", "r0" if "solve" in draft.features else "base", "factor")
     draft.parameters["factor"] = 1.2
     draft.study["fit"] = {
         "data": "cases.csv",
@@ -96,7 +133,7 @@ def fit(draft, path, options, expected):
     }
     if "scenarios" in draft.study:
         draft.study["scenarios"]["plan"]["fit"] = draft.study["fit"]
-    found = endemia.load(draft.write(path.parent)).fit(starts=1, **options).estimates["factor"]
+    found = endemia.load(write(draft, path.parent)).fit(starts=1, **options).estimates["factor"]
     assert found.value == pytest.approx(1, abs=1e-3) or found.low < 1 < found.high
 
 
@@ -116,14 +153,14 @@ VERBS = [sweep, exact, tau, export, fit, report, analyze]
 
 def try_study(seed, folder):
     draft = Draft(seed)
-    path = draft.write(folder)
+    path = write(draft, folder)
     options = {
         "scenario": draft.pick("base", *draft.study.get("scenarios", ())),
         "set": draft.values,
     }
-    expected = Interpreter(draft, options["scenario"], draft.values).results()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", endemia.EndemiaWarning)
+        expected = interpreted(draft, path, options["scenario"], draft.values)
         study = endemia.load(path)
         assert "dS/dt" in study.check(**options)
         assert_same(study.run(rtol=1e-8, **options), expected)

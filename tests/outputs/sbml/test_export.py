@@ -66,7 +66,15 @@ def assert_export_agrees(study, scenario="base", tolerance=1e-6):
 
 
 def assert_both_ways(study, folder, scenario="base", tolerance=1e-6):
-    text, ours = assert_export_agrees(study, scenario, tolerance)
+    _assert_imported(*assert_export_agrees(study, scenario, tolerance), folder, tolerance)
+
+
+def assert_comes_back(study, folder, scenario, tolerance):
+    text = endemia.load(study).export(scenario=scenario)
+    _assert_imported(text, series_by_id(run(study, scenario), parsed(text)), folder, tolerance)
+
+
+def _assert_imported(text, ours, folder, tolerance):
     back = run(imported(text, folder))
     shared = [key for key in ours if key in back]
     assert len(shared) >= min(len(ours), parsed(text).getModel().getNumSpecies()) / 2

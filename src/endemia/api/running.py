@@ -47,11 +47,12 @@ class Files:
     lang: str = "en"
     figures: str | None = None
     paraview: bool = False
+    qgis: bool = False
 
     def __post_init__(self) -> None:
         options.check_choice("the language", self.lang, options.LANGUAGES)
         options.check_choice("the format of figures", self.figures, options.FIGURE_FORMATS)
-        if self.out is None and (self.figures or self.paraview):
+        if self.out is None and (self.figures or self.paraview or self.qgis):
             raise EndemiaError("option", "files need a folder", None, "Give one as `out`.")
 
 
@@ -64,8 +65,8 @@ def run(
 ) -> Run:
     names = study.chosen(scenario)
     systems = {name: study.system(name, values) for name in names}
-    if files.paraview and not any(system.space.mesh for system in systems.values()):
-        raise EndemiaError("option", "ParaView files are for a study with a `map`")
+    if (files.paraview or files.qgis) and not any(system.space.mesh for system in systems.values()):
+        raise EndemiaError("option", "files for ParaView and QGIS are for a study with a `map`")
     folder = options.output_folder(files.out, "run")
     method = replace(
         method, seed=None if method.name == "ode" else options.settle_seed(method.seed)
@@ -147,7 +148,10 @@ def _write(result: Run, folder: Path, files: Files) -> None:
             tables.write_probes(result, folder / "probes.csv")
         if any(solution.system.triggers for solution in solutions.values()):
             tables.write_firings(result, folder / "triggers.csv")
-        write_netcdf(run_arrays(result), folder / "results.nc")
+        write_netcdf(arrays := run_arrays(result), folder / "results.nc")
+        for name, layer in arrays.layers.items() if files.qgis else ():
+            (folder / "qgis").mkdir(exist_ok=True)
+            write_netcdf(layer, folder / "qgis" / f"{name}.nc")
         scenarios = {
             name: scenario_record(solution.system.model) | {"statistics": dict(solution.statistics)}
             for name, solution in solutions.items()

@@ -72,6 +72,7 @@ class Study:
         lang: str = "en",
         figures: str | None = None,
         paraview: bool = False,
+        qgis: bool = False,
     ) -> "xarray.Dataset":
         """Run all scenarios, or those named, by the method ode, exact or tau."""
         from endemia.api.running import Files, Method, run
@@ -79,7 +80,7 @@ class Study:
         from endemia.outputs.files.dataset import run_arrays
 
         how = Method(method, runs, seed, rtol, Workers(threads, cluster))
-        files = Files(out, report, lang, figures, paraview)
+        files = Files(out, report, lang, figures, paraview, qgis)
         return run_arrays(run(self._scenarios, scenario, set, how, files)).dataset()
 
     def analyze(

@@ -47,6 +47,7 @@ def run(
     paraview: Annotated[
         bool, Option("--paraview", help="Also write a map's fields as VTU.")
     ] = False,
+    qgis: Annotated[bool, Option("--qgis", help="Also write a map's fields for QGIS.")] = False,
     threads: a.Threads = None,
     cluster: a.Cluster = None,
 ) -> None:
@@ -64,7 +65,7 @@ def run(
     scenarios = Scenarios(study)
     folder = a.folder_for(scenarios, out)
     how = running.Method(method, runs, seed, rtol, Workers(threads, cluster))
-    files = running.Files(folder, report, lang, figures, paraview)
+    files = running.Files(folder, report, lang, figures, paraview, qgis)
     print(
         run_summary(running.run(scenarios, scenario, a.assignments(set_), how, files)), flush=True
     )

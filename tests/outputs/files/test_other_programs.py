@@ -82,7 +82,7 @@ def timed(request, tmp_path_factory):
     time, start, hours = request.param
     folder = tmp_path_factory.mktemp("timed")
     study = endemia.load(decay(time=time | ({"start": start} if start else {})))
-    return study.run(out=folder, report=False), folder, start, hours
+    return study.run(out=folder, report=False, qgis=True), folder, start, hours
 
 
 def test_time_stays_a_number_in_the_results(timed):

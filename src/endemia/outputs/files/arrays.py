@@ -39,8 +39,8 @@ class Arrays:
     variables: dict[str, Variable] = field(default_factory=dict)
     # Dimensions that hold only some of the times, each with the rows of `time` that it holds.
     frames: dict[str, Any] = field(default_factory=dict)
-    # Further NetCDF files, by their paths from the folder of this one.
-    companions: dict[str, "Arrays"] = field(default_factory=dict)
+    # The fields of each scenario as QGIS needs them, by the name of their file.
+    layers: dict[str, "Arrays"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.attributes["source"] = f"Endemia {VERSION}"

@@ -17,17 +17,12 @@ _BARE = "This is a netCDF dimension but not a netCDF variable.{:10}"
 
 
 def write_netcdf(arrays: Arrays, path: Path) -> None:
-    """The arrays' file, and its companions."""
     # In memory first: after a write that fails, as on a full disk, HDF5 may crash the process.
     with h5py.File(stream := io.BytesIO(), "w", track_order=True) as file:
         beside = [name for name, v in arrays.coordinates.items() if v.dimensions != (name,)]
         _annotate(file, arrays.attributes | {"coordinates": " ".join(beside)})
         _write_variables(file, arrays)
     path.write_bytes(stream.getbuffer())
-    stream.close()
-    for name, companion in arrays.companions.items():
-        (path.parent / name).parent.mkdir(exist_ok=True)
-        write_netcdf(companion, path.parent / name)
 
 
 def _write_variables(file: h5py.File, arrays: Arrays) -> None:

@@ -54,7 +54,7 @@ def add_fields(arrays: Arrays, run: Run) -> None:
         layer.coordinates["time"] = _real_time(solution.system.model.clock, fields.frames)
         _add_values(layer, scenario, packed, "time", *_add_mesh(layer, mesh))
         stems.append(file_stem(scenario, stems))
-        arrays.companions[f"qgis/{stems[-1]}.nc"] = layer
+        arrays.layers[stems[-1]] = layer
 
 
 def _real_time(clock: Clock, times: Array) -> Variable:

@@ -42,7 +42,7 @@ def on_cluster(
         import dask
         from distributed import Client, as_completed
     except ImportError:
-        remedy = 'In Endemia\'s folder, run: pip install ".[cluster]"'
+        remedy = 'In Endemia\'s folder, run: python install.py ".[all]"'
         raise EndemiaError("extra", "a cluster needs Dask", None, remedy) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

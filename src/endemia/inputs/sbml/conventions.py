@@ -23,7 +23,7 @@ def library() -> Any:
     try:
         import libsbml
     except ImportError:
-        remedy = 'Run `pip install ".[sbml]"` in Endemia\'s folder.'
+        remedy = 'Run `python install.py ".[all]"` in Endemia\'s folder.'
         raise EndemiaError("extra", "SBML needs the package python-libsbml", None, remedy) from None
     return libsbml
 

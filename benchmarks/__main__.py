@@ -19,6 +19,7 @@ BENCHMARKS = {
     "B8": "networks",
     "vectors": "vectors",
     "growth": "growth",
+    "strata": "strata",
 }
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

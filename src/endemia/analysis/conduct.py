@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from endemia.analysis.dynamics.disease_free import DiseaseFree
+from endemia.analysis.dynamics.moment import advance, fired_in_the_run
 from endemia.analysis.dynamics.parameters import Adjustable, make_adjustable
 from endemia.analysis.dynamics.rates import Dynamics
 from endemia.analysis.findings.draft import BRIEF, FULL, Draft, Effort
@@ -28,6 +29,7 @@ from endemia.analysis.symbolic.runner import CUT, DONE, Runner
 from endemia.engine.system import System
 from endemia.engine.timetable import timetable
 from endemia.errors import EndemiaError, suggest
+from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Array, upstream
 
 # What the whole of a map that is not uniform has to say for itself.
@@ -47,7 +49,8 @@ def conduct(
     early: Callable[[Analysis], None] | None,
 ) -> Analysis:
     _check_request(system, parameters, seconds)
-    adjustable = make_adjustable(system.model, system.space, at)
+    fired = None if at is None or system.space.mesh else fired_in_the_run(system, at)
+    adjustable = make_adjustable(system.model, system.space, at, fired)
     for name in parameters:
         if name not in adjustable.inputs:
             message = f"'{name}' is no parameter that the analysis can vary"
@@ -127,6 +130,9 @@ def _mention_limits(draft: Draft, dynamics: Dynamics) -> None:
         events = timetable(system, dynamics.base.given, system.model.clock.times)
         if any(t > dynamics.time for t, _ in events):
             draft.say("events-at-start")
+    _mention_triggers(draft, dynamics)
+    if guesses := [str(flow) for flow in system.model.flows if flow.sways_R0]:
+        draft.say("flows-guessed", flow=", ".join(dict.fromkeys(guesses)))
     if system.model.settled and not draft.effort.bare:
         draft.say("settled-held")
     if dynamics.adjustable.fixed:
@@ -136,6 +142,21 @@ def _mention_limits(draft: Draft, dynamics: Dynamics) -> None:
     read = set(upstream(dynamics.rates.terms.nodes))
     if counts := [name for name in system.model.counts if system.home[name].node in read]:
         draft.say("counts-frozen", counts=", ".join(counts))
+
+
+def _mention_triggers(draft: Draft, dynamics: Dynamics) -> None:
+    if not (triggers := dynamics.system.triggers):
+        return
+    if dynamics.adjustable.fired is not None:
+        draft.say("triggers-held", time=dynamics.time)
+        return
+    draft.say("triggers-off", triggers="; ".join(trigger.label for trigger in triggers))
+    start = dynamics.system.model.clock.start
+    advance(course := dynamics.course({}), start)
+    for trigger in triggers:
+        holds, where = evaluate([trigger.condition, trigger.event.timing.mask], course.at(start))
+        if (holds * where).any():
+            draft.say("trigger-at-start", trigger=trigger.label)
 
 
 def _seasons(draft: Draft, free: DiseaseFree) -> Seasons | None:
@@ -228,6 +249,8 @@ def _not_shown(found: Analysis) -> GlobalStability:
     reason = note("global-open")
     if any(said.key == "imports-off" for said in found.notes):
         reason = note("global-imports")
+    elif any(said.key in ("triggers-off", "triggers-held") for said in found.notes):
+        reason = note("global-triggers")
     elif found.R0 is not None and found.R0 > 1:
         reason = note("global-unstable", R0=found.R0)
     elif any(equilibrium.kind == "endemic" for equilibrium in found.equilibria):

@@ -42,6 +42,7 @@ class Derived:
     target: str | None
     rate: Expression
     guess: Text | None  # why the equations do not settle this flow
+    sways_R0: bool = False  # the guess bears on what counts as a new infection
 
 
 def derive_flows(file: StudyFile) -> list[Derived]:
@@ -174,7 +175,8 @@ class _Reader:
             arrow = f"{source or ''} -> {target or ''}".strip()
             message = f"{text} is taken as the flow {arrow}, and R0 depends on that guess: {why}"
             warn("reading", message, rate.where, _REMEDY)
-        return Derived(source, target, rate, Text.at(f"{text} is a guess, as {why}", rate.where))
+        guess = Text.at(f"{text} is a guess, as {why}", rate.where)
+        return Derived(source, target, rate, guess, counts)
 
     def arrives(self, found: Transfer) -> bool:
         """Whether an entry is a sum over other cells, other than births in a whole population."""

@@ -36,6 +36,7 @@ class Flow:
     new_infection: bool | None = None  # as the study says; None leaves it to the usual rule
     ode_only: Text | None = None  # why chance cannot act on it
     stages: int = 1
+    sways_R0: bool = False  # it was guessed from `equations`, and R0 depends on the guess
 
     def __str__(self) -> str:
         return f"{self.source or ''} -> {self.target or ''}".strip()
@@ -126,7 +127,9 @@ def resolve(layers: Layers, scenario: str = BASE, values: Mapping[str, Any] | No
         for ends in _ends(flow.arrow, file)
     )
     flows += tuple(
-        Flow(flow.source, flow.target, flow.rate, False, ode_only=flow.guess)
+        Flow(
+            flow.source, flow.target, flow.rate, False, ode_only=flow.guess, sways_R0=flow.sways_R0
+        )
         for flow in derive_flows(file)
     )
     limits.FLOWS.check(len(flows), file.at("flows"))

@@ -201,11 +201,17 @@ class Layout:
         shown = [name for name in self.names if name not in self.tallies]
         return {name: (weights * self.of(name)) @ x for name in shown}
 
-    def cell_name(self, cell: int, by: Collection[str] | None = None) -> str:
+    def cell_name(self, cell: int, by: Collection[str], lacking: str = "") -> str:
+        """`lacking` stands for each stratum that is not in `by`."""
         space, position = self.system.space, divmod(cell, self.groups)
         named = [r for r in space.rosters if r.dimension or not space.mesh]
-        named = [r for r in named if by is None or r not in space.strata or r.key in by]
-        return ", ".join(r.index.names[r.owner[position[r.dimension]]] for r in named)
+        names = (
+            r.index.names[r.owner[position[r.dimension]]]
+            if r not in space.strata or r.key in by
+            else lacking
+            for r in named
+        )
+        return ", ".join(filter(None, names))
 
     def label(self, state: int) -> str:
         name = self.names[self.compartment[state]]

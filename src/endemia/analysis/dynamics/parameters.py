@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from endemia.analysis.dynamics.moment import advance
+from endemia.analysis.dynamics.moment import Fired, advance
 from endemia.engine.course import Course
 from endemia.engine.lowering.build import build_system
 from endemia.engine.lowering.names import Names, Scope
@@ -27,13 +27,16 @@ class Adjustable:
     fixed: tuple[str, ...]  # those that links or geometry are built from, which cannot be moved
     at: float | None = None  # the time of the analysis, if one was asked for
     in_force: tuple[str, ...] = ()  # plain numbers whose input stands for what events made of them
+    fired: tuple[Fired, ...] | None = None  # what triggers did until then, if they are followed
 
     def unit(self, name: str) -> float:
         """What turns an input into the value that is shown; 1 if that is a factor."""
         return 1.0 if name in self.plain else self.values.get(name, 1.0)
 
 
-def make_adjustable(model: Model, space: Space, at: float | None = None) -> Adjustable:
+def make_adjustable(
+    model: Model, space: Space, at: float | None = None, fired: tuple[Fired, ...] | None = None
+) -> Adjustable:
     names, file = Names(model, space), model.file
     written = {str(name): entry.value for name, entry in file.parameters.items()}
     values, known = {}, []
@@ -76,14 +79,14 @@ def make_adjustable(model: Model, space: Space, at: float | None = None) -> Adju
         system.defaults[system.inputs[name]][...] = values[name] if name in plain else 1.0
     fixed = tuple(name for name in known if name not in free)
     shown = {name: value for name, value in values.items() if name in inputs or name in fixed}
-    found = Adjustable(system, inputs, frozenset(plain), shown, fixed, at)
+    found = Adjustable(system, inputs, frozenset(plain), shown, fixed, at, fired=fired)
     return found if at is None else _as_events_have_it(found, at)
 
 
 def _as_events_have_it(found: Adjustable, at: float) -> Adjustable:
     """With the values that hold at that time, so that elasticities and thresholds are theirs."""
     system, model = found.system, found.system.model
-    advance(course := Course(system, model.clock.start), at)
+    advance(course := Course(system, model.clock.start), at, found.fired)
     now = zip(system.outputs, evaluate(list(system.outputs.values()), course.at(at)), strict=True)
     values = {n: float(v.max()) for n, v in now if n in found.values and v.min() == v.max()}
     changes = [pair for event in model.file.events for pair in event.changes.items()]
@@ -115,7 +118,7 @@ def roots_of(system: System) -> list[Node]:
     roots = [*system.derivatives, *system.initial.values()]
     for transport in system.transports:
         roots += transport.diffusion, transport.east, transport.north
-    for event in system.events:
+    for event in (*system.events, *(trigger.event for trigger in system.triggers)):
         timing = event.timing
         roots += filter(None, [*timing.first, timing.until, timing.every, timing.mask])
         roots += (event.values if isinstance(event, Instant) else event.frozen).values()

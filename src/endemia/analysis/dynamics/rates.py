@@ -127,7 +127,9 @@ class Field:
             return np.array([self.sparse(x[:, k], own).dense() for k, own in enumerate(members)])
         whole = (self._placing @ self._entries(x, setting)).T.reshape(count, size, size)
         result, sums = whole[:, :n, :n].copy(), whole[:, n:, :n]
-        while sums.any():
+        for _ in range(size - n):  # no chain of sums is longer
+            if not (np.abs(sums) > 0).any():  # NaN, from an overflow, would never come to 0
+                break
             result += whole[:, :n, n:] @ sums
             sums = whole[:, n:, n:] @ sums
         return result
@@ -181,7 +183,7 @@ class Dynamics:
         self.infections = Field(layout, self.infecting, False)
         self.transitions = Field(layout, others, True)
         self.flows = Terms(layout, [(channel.rate, channel.domain) for channel in system.channels])
-        self.timed = any(node.timed for node in system.derivatives) or any(
+        self.timed = any(node.timed for node in self.rates.terms.nodes) or any(
             node.timed for t in system.transports for node in (t.diffusion, t.east, t.north)
         )
         vars(self).pop("ends", None)
@@ -205,7 +207,7 @@ class Dynamics:
     def setting(self, inputs: Mapping[str, Array]) -> Setting:
         """With these inputs changed, just after the events up to the time of the analysis."""
         course, system = self.course(inputs), self.system
-        advance(course, self.time)
+        advance(course, self.time, self.adjustable.fired)
         for name in self.adjustable.in_force:
             value = inputs.get(name, self.adjustable.inputs[name])
             course.given[system.inputs[name]] = np.reshape(value, (1, 1, -1))

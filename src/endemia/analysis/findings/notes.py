@@ -104,6 +104,27 @@ SENTENCES: dict[str, str] = {
         "R0 counts only the events that act at the start. For a later time, use `endemia analyze "
         "--at`; for events that repeat, add `period` under `time`."
     ),
+    "triggers-off": (
+        "R0 and the equilibria leave out the triggers ({triggers}), which may change the outcome."
+        " For R0 while a trigger is in force, use `endemia analyze --at`, unless the study has a "
+        "map."
+    ),
+    "trigger-at-start": (
+        "The condition {trigger} holds at the start, so the run begins with that trigger, but R0 "
+        "is without it."
+    ),
+    "triggers-held": (
+        "Triggers are held as the run has them at t = {time}. For R0 and the equilibria, none "
+        "opens or closes, even when a parameter is varied."
+    ),
+    "global-triggers": ("Triggers may change what happens in the long run."),
+    "flows-guessed": (
+        "R0 depends on a guess at how the equations split into flows: {flow}. To settle it, write"
+        " `flows` in place of `equations`."
+    ),
+    "groups-shared": (
+        "No group has an R0 of its own, as the infected compartments have no stratum in common."
+    ),
     "events-once": "Events that do not repeat are left out of the periodic R0.",
     "periodic": (
         "R0, its elasticities and the growth rate are those of the cycle of period {period}. The "

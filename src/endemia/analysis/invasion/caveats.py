@@ -15,7 +15,8 @@ from endemia.expressions.graph import Array, upstream
 NUMBERED = (*FAR, "dies-out-alone", "maybe-not-new")
 _KEYS = (
     *NUMBERED, "not-periodic", "imports-off", "seeding-off", "no-infections", "at-time", "frozen",
-    "events-at-start", "events-once", "counts-frozen", "map-start",
+    "events-at-start", "events-once", "triggers-off", "trigger-at-start", "triggers-held",
+    "flows-guessed", "counts-frozen", "map-start",
 )  # fmt: skip
 _MUCH = 2.0  # a factor between R0 and R0 at the start
 _SOME = 1.25  # the same if they lie on either side of 1, and a change in size worth naming
@@ -101,7 +102,9 @@ def numbered_caveats(
     at_start = R0 if at_rest else measure(dynamics, True)
     notes: list[list[Note]] = [[] for _ in R0]
     either_side = ((R0 - 1) * (at_start - 1) < 0) & _apart(R0, at_start, _SOME)
-    for k in np.flatnonzero(either_side | _apart(R0, at_start, _MUCH)):
+    # At an endemic start, immunity has brought the number to about 1, which is no guide.
+    far = (either_side | _apart(R0, at_start, _MUCH)) & (dynamics.system.start is None)
+    for k in np.flatnonzero(far):
         notes[k] += _of_the_start(layout, start[:, k], state[:, k], R0[k], at_start[k], cycles)
     families = {", ".join(family): layout.of(*family) for family in layout.families}
     gone = np.array([start[own].any(axis=0) & ~state[own].any(axis=0) for own in families.values()])

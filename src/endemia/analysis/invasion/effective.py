@@ -11,7 +11,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from endemia.analysis.dynamics.bordered import Bordered
-from endemia.analysis.dynamics.moment import stacked, whole_states
+from endemia.analysis.dynamics.moment import (
+    fired_in_the_run,
+    parameters_set,
+    stacked,
+    whole_states,
+    with_triggers,
+)
 from endemia.analysis.dynamics.rates import Dynamics, Setting
 from endemia.analysis.findings.results import EffectiveR
 from endemia.analysis.invasion.generation import (
@@ -23,6 +29,7 @@ from endemia.analysis.invasion.generation import (
 from endemia.engine.course import Course
 from endemia.engine.system import System
 from endemia.engine.timetable import Firing, timetable
+from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array
 
 
@@ -59,6 +66,8 @@ def effective_R(dynamics: Dynamics, original: System, most: int) -> EffectiveR:
     if original.space.mesh:
         from endemia.engine.maps.solve import solve_map
 
+        if any(parameters_set(original, trigger.event) for trigger in original.triggers):
+            raise EndemiaError("method", "on a map, the analysis cannot follow triggers")
         fields = solve_map(original).fields
         assert fields is not None
         shown = _spaced(fields.frames, most)
@@ -69,6 +78,8 @@ def effective_R(dynamics: Dynamics, original: System, most: int) -> EffectiveR:
     else:
         from endemia.engine.ode.solve import solve
 
+        fired = fired_in_the_run(original, clock.end)
+        events = with_triggers(dynamics.system, events.items(), fired)
         shown = _spaced(clock.times, most)
         times = np.unique(np.r_[shown, list(events)])
         states = stacked(original, solve(whole_states(original), times=times).values)

@@ -17,7 +17,12 @@ from endemia.analysis.invasion.elasticities import elasticities, log_slope, unba
 from endemia.analysis.invasion.floquet import Floquet
 from endemia.analysis.invasion.generation import Generation, reproduction_numbers
 from endemia.analysis.invasion.periodic import Seasons
-from endemia.analysis.invasion.places import is_linked, on_their_own, without_movement
+from endemia.analysis.invasion.places import (
+    is_linked,
+    on_their_own,
+    within_strata,
+    without_movement,
+)
 from endemia.analysis.invasion.routes import find_routes, kinds
 from endemia.analysis.invasion.thresholds import admissible_R0, scan, search
 from endemia.expressions.graph import Array
@@ -138,12 +143,18 @@ def _search_thresholds(
 
 
 def add_places(draft: Draft, free: DiseaseFree) -> None:
-    system = free.dynamics.system
-    rosters = [r for r in system.space.rosters if len(r.owner) > 1]
+    system, layout = free.dynamics.system, free.layout
+    rosters = [r for r in (system.space.places, system.space.groups) if r and len(r.owner) > 1]
     if not rosters or draft.found.R0 is None:
         return
     with draft.attempt("place_R0"):
         for roster in rosters:
+            if roster.dimension and any(system.by[n] != system.strata.all for n in layout.names):
+                by_member, linked = within_strata(free)
+                draft.set(group_R0={name: finite(R0) for name, R0 in by_member.items()})
+                if linked or not by_member:
+                    draft.say("groups-linked" if linked else "groups-shared")
+                continue
             # Groups keep their movement, which is ageing or a change of behaviour, as an exit.
             moves = system.model.file.move and not roster.dimension
             still = without_movement(free.dynamics, system.space) if moves else free

@@ -48,7 +48,7 @@ class Seasons:
             for stock, node in zip(system.stocks, system.derivatives, strict=True)
         )
         self.system: System = whole_states(
-            replace(system, events=tuple(events), derivatives=derivatives)
+            replace(system, events=tuple(events), derivatives=derivatives, triggers=())
         )
 
     def under(self, dynamics: Dynamics) -> "Seasons":
@@ -138,7 +138,7 @@ class Seasons:
         span = float(self.anchor), float(self.anchor + self.period)
         events = dict(timetable(self.system, course.given, np.array(span)))
         where = self.system.model.file.at("flows")
-        stops = Switches(self.dynamics.system.derivatives, span, where).stops(course.given)
+        stops = Switches(self.dynamics.rates.terms.nodes, span, where).stops(course.given)
         stops = np.unique(np.r_[stops, list(events)])
         counts = np.maximum(np.ceil(_STEPS * np.diff(stops) / self.period), 2).astype(int)
         pieces = [np.linspace(stops[k], stops[k + 1], 4 * n + 1)[:-1] for k, n in enumerate(counts)]

@@ -10,7 +10,7 @@ from endemia.analysis.dynamics.parameters import make_adjustable
 from endemia.analysis.dynamics.rates import Dynamics, Field
 from endemia.analysis.invasion.generation import next_generation, spectral_radii
 from endemia.engine.system import Channel, System
-from endemia.expressions.graph import Array, Node, upstream
+from endemia.expressions.graph import Array, Integers, Node, upstream
 from endemia.space.layout import Space
 
 MOST_ENTRIES = 20_000_000  # in the blocks of all the places together
@@ -22,7 +22,8 @@ def without_movement(dynamics: Dynamics, space: Space) -> DiseaseFree:
     ageing = [c.where for c in system.channels if c.links and c.links.roster.dimension]
     kept = [move for move in file.move if move.migrate and move.migrate.where in ageing]
     still = replace(system.model, file=file.model_copy(update={"move": kept}))
-    return DiseaseFree(Dynamics(make_adjustable(still, space, dynamics.adjustable.at)))
+    own = dynamics.adjustable
+    return DiseaseFree(Dynamics(make_adjustable(still, space, own.at, own.fired)))
 
 
 def _confined(system: System, dimension: int) -> Sequence[Channel]:
@@ -56,15 +57,13 @@ def is_linked(dynamics: Dynamics, dimension: int) -> bool:
     return any(index.dimension == dimension and index.target for index in sums)
 
 
-def on_their_own(free: DiseaseFree, dimension: int) -> Array:
-    """R0 from the infections within each place (0) or group (1), if it met only itself."""
-    layout, system = free.layout, free.dynamics.system
-    channels = system.channels if system.space.mesh else _confined(system, dimension)
+def _radii(free: DiseaseFree, channels: Sequence[Channel], owner: Integers) -> Array:
+    """R0 from the infections among the states of each owner; all have equally many."""
+    layout = free.layout
     parts = (
         Field(layout, own, False).sparse(free.state, free.dynamics.base)
         for own in layout.split(channels)
     )
-    owner = np.divmod(layout.cell[layout.infected], layout.groups)[dimension]
     slots = len(owner) // (owner.max() + 1)
     if len(owner) * slots > MOST_ENTRIES:
         return np.zeros(0)
@@ -72,3 +71,30 @@ def on_their_own(free: DiseaseFree, dimension: int) -> Array:
     slot[np.argsort(owner, kind="stable")] = np.arange(len(owner)) % slots
     F, V = (part.block(layout.infected).blocks(owner, slot) for part in parts)
     return spectral_radii(next_generation(F, -V))
+
+
+def on_their_own(free: DiseaseFree, dimension: int) -> Array:
+    """R0 from the infections within each place (0) or group (1), if it met only itself."""
+    layout, system = free.layout, free.dynamics.system
+    channels = system.channels if system.space.mesh else _confined(system, dimension)
+    return _radii(free, channels, np.divmod(layout.cell[layout.infected], layout.groups)[dimension])
+
+
+def within_strata(free: DiseaseFree) -> tuple[dict[str, float], bool]:
+    """Where some compartments lack strata: R0 by member, and whether members infect each other.
+
+    Only strata that all the infected have can be told apart. Among them, those that the uninfected
+    may lack, such as strains, are taken across the others. Totals stay whole, as they are shared.
+    """
+    layout, dynamics, system = free.layout, free.dynamics, free.dynamics.system
+    common = system.strata.all.intersection(*(system.by[name] for name in layout.infected_names))
+    by = common - common.intersection(*(system.by[name] for name in layout.names)) or common
+    if not by:
+        return {}, False
+    first = system.space.first_of(by)[layout.cell[layout.infected] % layout.groups]
+    groups, owner = np.unique(first, return_inverse=True)
+    strata = [stratum for stratum in system.space.strata if stratum.key in by]
+    names = [", ".join(s.index.names[s.owner[group]] for s in strata) for group in groups]
+    F = dynamics.infections.sparse(free.state, dynamics.base).block(layout.infected)
+    linked = any((F @ (1.0 * (owner == k)))[owner != k].any() for k in range(len(groups)))
+    return dict(zip(names, _radii(free, system.channels, owner), strict=False)), linked

@@ -192,9 +192,9 @@ class Equilibria:
         layout = self.layout
         if layout.cells == 1 or (layout.system.space.mesh and layout.places > 1):
             return None
-        shown = [name for name in layout.names if name not in layout.tallies]
-        sums = [np.bincount(layout.cell, x * layout.of(name)).tolist() for name in shown]
-        return {
-            layout.cell_name(cell): dict(zip(shown, values, strict=True))
-            for cell, values in enumerate(zip(*sums, strict=True))
-        }
+        cells: dict[str, dict[str, float]] = {}
+        for name in (name for name in layout.names if name not in layout.tallies):
+            by, sums = layout.system.by[name], np.bincount(layout.cell, x * layout.of(name))
+            for cell in np.flatnonzero(np.tile(layout.system.space.held(by), layout.places)):
+                cells.setdefault(layout.cell_name(int(cell), by, "*"), {})[name] = float(sums[cell])
+        return cells

@@ -115,7 +115,7 @@ def pose(
             Course(system, dynamics.time).state[: layout.size], dynamics.base.initial
         )
     )
-    first = [zero if stock.away else system.initial[stock.name] for stock in stocks]
+    first = [zero if stock.away or stock.stage else system.initial[stock.name] for stock in stocks]
     initial = program.add(first) if untouched else dynamics.base.initial[:, 0]
     arrows = {arrow: program.add(f.terms.nodes) for arrow, f in infection_arrows(dynamics).items()}
     transitions = program.add(dynamics.transitions.terms.nodes)
@@ -136,7 +136,8 @@ def pose(
         initial=initial,
         returned=returned,
         diffusion=diffusion,
-        names=tuple(layout.label(k) for k in range(layout.size)),
+        names=tuple(f"#{k}" if layout.absorbed[k] else layout.label(k) for k in range(layout.size)),
+        unused=frozenset(np.flatnonzero(layout.absorbed).tolist()),
         compartments=tuple(layout.names[k] for k in layout.compartment),
         infected=tuple(layout.infected.tolist()),
         healthy=tuple(np.flatnonzero(layout.healthy).tolist()),
@@ -150,7 +151,9 @@ def pose(
         healthy_totals=_totals(free.totals, free.state),
         totals=_totals(equilibria.whole.totals, free.state),
         settles=free.fate == "settles",
-        autonomous=not (dynamics.whole.timed or system.events or system.space.mesh),
+        autonomous=not (
+            dynamics.whole.timed or system.events or system.triggers or system.space.mesh
+        ),
         sound=all(v.status == "holds" or v.note.key == "imports-off" for v in found.assumptions),
         found=found,
         brief=brief,

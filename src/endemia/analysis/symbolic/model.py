@@ -61,7 +61,9 @@ class Equations:
             return np.full((1, 1), self.symbols[str(detail)], object)
         if op == "state":
             assert isinstance(detail, int)
-            return np.array(self.x[detail : detail + value.size], object).reshape(value.shape)
+            states, unused = range(detail, detail + value.size), self.problem.unused
+            own = [sympy.S.Zero if k in unused else self.x[k] for k in states]
+            return np.array(own, object).reshape(value.shape)
         if op in ("gather", "scatter"):
             assert isinstance(detail, tuple)
             dimension, index, size = detail

@@ -38,6 +38,7 @@ class Problem:
     diffusion: tuple[int, ...]
 
     names: tuple[str, ...]  # of the states
+    unused: frozenset[int]  # states that stay at 0, in a stratum that their compartment lacks
     compartments: tuple[str, ...]  # of each state
     infected: tuple[int, ...]
     healthy: tuple[int, ...]

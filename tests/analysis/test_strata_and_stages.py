@@ -81,6 +81,7 @@ def test_ageless_mosquitoes(formulas, without):
     assert found.thresholds["births"] == approx(2000 / squared)
     assert not found.group_R0
     assert "groups-shared" in keys(found)
+    assert found.invariance.status == "proved"
     assert found.equilibria[0].cells == {
         "child": {"S": approx(3000), "I": 0},
         "adult": {"S": approx(7000), "I": 0},
@@ -117,3 +118,26 @@ def test_groups_are_named_by_all_their_strata(lean):
     found = analysed(with_strata(source, {"age": AGES, "town": STRAINS}))
     expected = {f"{a['name']}, {s['name']}": 10 * a["x"] * s["b"] for a in AGES for s in STRAINS}
     assert found.group_R0 == approx(expected)
+
+
+def serotypes(*more):
+    flows = ["S -> I: force * S", "I -> P: I / 10", "J -> R: J / 10", *more]
+    flows += ["P -> J: swap(force, first, second) * (1 - same(first, second)) * P"]
+    force = {"force": "beta * (I + 2 * swap(total(J, first), first, second)) / 1000"}
+    source = study("S I P J R", "I J", flows, {"S": 600, "P": 200}, define=force, beta=0.3)
+    strata = {"first": ["a", "b"], "second": ["a", "b"]}
+    return with_strata(source, strata, S=[], I=["first"], P=["first"], R=[])
+
+
+def test_secondary_infections_count_where_some_are_immune(lean):
+    found = analysed(serotypes())
+    assert approx(3 * (0.6 + 2 * 0.2)) == found.R0
+    assert not found.group_R0  # the stratum `first` is not the serotype of a second infection
+    assert found.invariance.status == "proved"
+
+
+def test_serotypes_that_tie_have_one_R0_each_and_a_note(without):
+    without("diagram", "chart", "effective_R")
+    found = analysed(serotypes("-> S: 10", "each ->: each / 100"))
+    assert found.group_R0 == approx({"a": 0.3 / 0.11, "b": 0.3 / 0.11})
+    assert "bifurcation-tied" in keys(found)

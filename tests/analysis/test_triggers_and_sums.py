@@ -7,6 +7,7 @@ from pytest import approx
 import endemia
 from endemia.analysis.dynamics.parameters import make_adjustable
 from endemia.analysis.dynamics.rates import Dynamics
+from endemia.analysis.invasion import outbreak, thresholds
 from endemia.engine.ode.solve import solve
 
 LOCKDOWN = {"when": "I > 50", "until": "I < 20", "set": {"beta": "beta / 5"}}
@@ -86,3 +87,18 @@ def test_a_jacobian_that_overflows_still_ends():
     with np.errstate(all="ignore"):
         jacobian = dynamics.rates.dense(np.full((36, 1), 1e-150), dynamics.base)
     assert jacobian.shape == (1, 36, 36)
+
+
+def test_a_ragged_scan_does_not_multiply_its_work():
+    at = np.linspace(-5, 5, 201)
+    level = np.where(np.arange(201) % 2, np.nan, 1.0)
+    wanted = thresholds._next(at, level, 0, 4)
+    assert len(wanted) == 64
+    assert np.abs(wanted).max() < 0.2
+
+
+def test_a_scan_that_runs_out_of_time_says_so(monkeypatch):
+    monkeypatch.setattr(outbreak, "_SCAN_SECONDS", -10)
+    found = analysed(sir(flows=[*SIR, "I ->: I / 20"]))
+    assert "gamma" not in found.thresholds
+    assert "thresholds-unfinished" in keys(found)

@@ -1,14 +1,18 @@
 """The state that a study settles into once its infected are returned to where they came from."""
 
+from itertools import count
+
 import numpy as np
 
 from endemia.analysis.dynamics.conserved import Conserved, find_conserved
 from endemia.analysis.dynamics.layout import Mask
 from endemia.analysis.dynamics.rates import Dynamics, Setting
 from endemia.analysis.dynamics.steady import newton, reachable, seeded, settle
+from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array
 
 DENSE = 1200  # states, up to which all eigenvalues are found
+_MOST_CALLS = 50_000  # of the rates along one path; a rate that flips may stall the solver
 
 
 class DiseaseFree:
@@ -61,7 +65,12 @@ class DiseaseFree:
 
         healthy, clock = self.layout.healthy, self.dynamics.system.model.clock
 
+        calls = count()
+
         def rates(_: float, x: Array) -> Array:
+            if next(calls) > _MOST_CALLS:
+                message = "the population without infection could not be followed to its rest"
+                raise EndemiaError("stalled", message)
             return self.dynamics.rates(np.maximum(x, 0)[:, None], setting)[:, 0] * healthy
 
         faint = 1e-13 * self.layout.scale(start)[:, 0]

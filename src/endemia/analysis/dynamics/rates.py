@@ -100,6 +100,11 @@ class Field:
         )
         return Terms(self.layout, found.entries), rows, columns, kept, found.size - found.states + n
 
+    @property
+    def order(self) -> int:
+        """Of the Jacobian before its sums are multiplied out, which is what its cost goes by."""
+        return self._slopes[4]
+
     @cached_property
     def _placing(self) -> Sparse:
         _, rows, columns, kept, size = self._slopes
@@ -121,7 +126,7 @@ class Field:
 
     def dense(self, x: Array, setting: Setting) -> Array:
         """The Jacobians, as (members, rows, columns)."""
-        n, size, count = self.layout.size, self._slopes[4], x.shape[1]
+        n, size, count = self.layout.size, self.order, x.shape[1]
         if self.spreads or size > 3 * _SMALL:
             members = (setting.take([k % setting.count]) for k in range(count))
             return np.array([self.sparse(x[:, k], own).dense() for k, own in enumerate(members)])

@@ -123,7 +123,11 @@ SENTENCES: dict[str, str] = {
         " `flows` in place of `equations`."
     ),
     "groups-shared": (
-        "No group has an R0 of its own, as the infected compartments have no stratum in common."
+        "No group has an R0 of its own, as the groups share compartments and infect each other."
+    ),
+    "bifurcation-tied": (
+        "Several strains or groups reach R0 = 1 together. The direction is that of one branch, "
+        "and others may differ."
     ),
     "events-once": "Events that do not repeat are left out of the periodic R0.",
     "periodic": (

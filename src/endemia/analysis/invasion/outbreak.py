@@ -28,6 +28,7 @@ from endemia.analysis.invasion.thresholds import admissible_R0, scan, search
 from endemia.expressions.graph import Array
 
 _LARGEST_SCANNED = 30  # states
+_SCAN_SECONDS = 3  # beyond those for a search; a scan seldom takes one
 _LARGEST_SHOWN = 40  # rows of F and V
 _LARGEST_CHECKED = 200  # states, for the stability of a state when only R0 is wanted
 
@@ -109,7 +110,10 @@ def add_sensitivity(draft: Draft, free: DiseaseFree, generation: Generation) -> 
         return
     with draft.attempt("thresholds"):
         if size <= _LARGEST_SCANNED and not free.path_matters:
-            found = scan(free, list(adjustable.inputs))
+            deadline = time.thread_time() + _SCAN_SECONDS + draft.effort.search_seconds
+            found = scan(free, list(adjustable.inputs), deadline)
+            if left := [name for name in adjustable.inputs if name not in found]:
+                draft.say("thresholds-unfinished", parameters=", ".join(left))
             draft.set(thresholds={n: v and v * adjustable.unit(n) for n, v in found.items()})
             return
 
@@ -150,10 +154,9 @@ def add_places(draft: Draft, free: DiseaseFree) -> None:
     with draft.attempt("place_R0"):
         for roster in rosters:
             if roster.dimension and any(system.by[n] != system.strata.all for n in layout.names):
-                by_member, linked = within_strata(free)
-                draft.set(group_R0={name: finite(R0) for name, R0 in by_member.items()})
-                if linked or not by_member:
-                    draft.say("groups-linked" if linked else "groups-shared")
+                draft.set(group_R0={name: finite(R0) for name, R0 in within_strata(free).items()})
+                if not draft.found.group_R0:
+                    draft.say("groups-shared")
                 continue
             # Groups keep their movement, which is ageing or a change of behaviour, as an exit.
             moves = system.model.file.move and not roster.dimension

@@ -8,7 +8,7 @@ import numpy as np
 from endemia.analysis.dynamics.disease_free import DiseaseFree
 from endemia.analysis.dynamics.parameters import make_adjustable
 from endemia.analysis.dynamics.rates import Dynamics, Field
-from endemia.analysis.invasion.generation import next_generation, spectral_radii
+from endemia.analysis.invasion.generation import Generation, next_generation, spectral_radii
 from endemia.engine.system import Channel, System
 from endemia.expressions.graph import Array, Integers, Node, upstream
 from endemia.space.layout import Space
@@ -80,21 +80,26 @@ def on_their_own(free: DiseaseFree, dimension: int) -> Array:
     return _radii(free, channels, np.divmod(layout.cell[layout.infected], layout.groups)[dimension])
 
 
-def within_strata(free: DiseaseFree) -> tuple[dict[str, float], bool]:
-    """Where some compartments lack strata: R0 by member, and whether members infect each other.
+def within_strata(free: DiseaseFree) -> dict[str, float]:
+    """Where compartments lack strata: the R0 of each kind, such as a strain, that spreads apart.
 
-    Only strata that all the infected have can be told apart. Among them, those that the uninfected
-    may lack, such as strains, are taken across the others. Totals stay whole, as they are shared.
+    The kinds are the members of strata that all the infected have, and that others lack if there
+    are any such. Totals stay whole, as they are shared. Empty if one kind leads to another.
     """
     layout, dynamics, system = free.layout, free.dynamics, free.dynamics.system
     common = system.strata.all.intersection(*(system.by[name] for name in layout.infected_names))
     by = common - common.intersection(*(system.by[name] for name in layout.names)) or common
-    if not by:
-        return {}, False
     first = system.space.first_of(by)[layout.cell[layout.infected] % layout.groups]
     groups, owner = np.unique(first, return_inverse=True)
+    own = Generation.at(dynamics, free.state, dynamics.base)
+    leads = (own.F + own.V).magnitude
+    # Secondary infections link nothing if nobody can have one.
+    arise = own.F.magnitude @ np.ones(len(owner)) > 0
+    while (more := (leads @ (1.0 * arise) > 0) & ~arise).any():
+        arise |= more
+    kinds = (owner == k for k in range(len(groups)))
+    if not by or any((leads @ (1.0 * (arise & kind)))[~kind].any() for kind in kinds):
+        return {}
     strata = [stratum for stratum in system.space.strata if stratum.key in by]
     names = [", ".join(s.index.names[s.owner[group]] for s in strata) for group in groups]
-    F = dynamics.infections.sparse(free.state, dynamics.base).block(layout.infected)
-    linked = any((F @ (1.0 * (owner == k)))[owner != k].any() for k in range(len(groups)))
-    return dict(zip(names, _radii(free, system.channels, owner), strict=False)), linked
+    return dict(zip(names, _radii(free, system.channels, owner), strict=False))

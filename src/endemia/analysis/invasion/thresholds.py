@@ -14,6 +14,7 @@ from endemia.expressions.graph import Array
 _DECADES = np.r_[np.arange(1, 5) / 4, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 13, 16]
 _GRID = np.log(10) * np.r_[-_DECADES[::-1], 0, _DECADES]
 _CLOSE = 1e-9  # to 1
+_MOST_EDGES = 4  # that are looked into at once; where states are hard to find, they multiply
 
 
 def admissible_R0(free: DiseaseFree, setting: Setting, anew: bool) -> tuple[Array, Array]:
@@ -28,12 +29,15 @@ def admissible_R0(free: DiseaseFree, setting: Setting, anew: bool) -> tuple[Arra
     return reproduction_numbers(dynamics, state, setting), state
 
 
-def scan(free: DiseaseFree, names: Sequence[str]) -> dict[str, float | None]:
-    """For small systems: over 32 decades at once, then ever closer around each change."""
+def scan(free: DiseaseFree, names: Sequence[str], deadline: float) -> dict[str, float | None]:
+    """For small systems: over 32 decades at once, then ever closer around each change.
+
+    Those that are unfinished at `deadline`, by the thread's own time, are left out.
+    """
     dynamics, own = free.dynamics, free.dynamics.adjustable.inputs
     points = {name: np.zeros((2, 0)) for name in names}  # logarithms of the factor and of R0
     wanted = dict.fromkeys(names, _GRID)
-    for _ in range(12):
+    for turn in range(12):
         # Parameters that are 0 go one by one, as each may change what is conserved.
         for batch in [[n for n in wanted if own[n]], *([n] for n in wanted if not own[n])]:
             if which := [name for name in batch for _ in wanted[name]]:
@@ -44,10 +48,15 @@ def scan(free: DiseaseFree, names: Sequence[str]) -> dict[str, float | None]:
                     more = np.c_[points[name], [wanted[name], found[np.array(which) == name]]]
                     points[name] = more[:, np.argsort(more[0])]
         origins = {name: 0 if own[name] else -40 for name in wanted}
-        wanted = {n: at for n in wanted if len(at := _next(points[n][0], points[n][1], origins[n]))}
+        edges = _MOST_EDGES * (turn < 4)  # four rounds narrow any true edge enough
+        steps = {n: _next(points[n][0], points[n][1], origins[n], edges) for n in wanted}
+        wanted = {name: at for name, at in steps.items() if len(at)}
         if not wanted:
             break
-    result: dict[str, float | None] = dict.fromkeys(names)
+        if time.thread_time() > deadline:
+            points = {name: seen for name, seen in points.items() if name not in wanted}
+            break
+    result: dict[str, float | None] = dict.fromkeys(points)
     for name, (at, level) in points.items():
         k = _crossing(at, level, 0 if own[name] else -40)
         if k is not None and np.abs(level[k : k + 2]).min() < 1e-6:  # else R0 jumps across 1
@@ -65,7 +74,7 @@ def _secant(at: Array, level: Array, k: int) -> float:
     return float(at[k] - level[k] * (at[k + 1] - at[k]) / (level[k + 1] - level[k]))
 
 
-def _next(at: Array, level: Array, origin: float) -> Array:
+def _next(at: Array, level: Array, origin: float, most_edges: int) -> Array:
     """Where to look next: around the nearest crossing, else at the edges of what is admissible."""
     if (k := _crossing(at, level, origin)) is not None:
         if np.abs(level[k : k + 2]).min() < _CLOSE or at[k + 1] - at[k] < 1e-14:
@@ -76,7 +85,8 @@ def _next(at: Array, level: Array, origin: float) -> Array:
         return tried[(tried > at[k]) & (tried < at[k + 1])]
     edges = (np.isnan(level[:-1]) != np.isnan(level[1:])) & (np.diff(at) > 1e-4)
     edges &= np.abs(at[:-1]) < np.log(1e8)
-    parts = [np.linspace(at[k], at[k + 1], 18)[1:-1] for k in np.flatnonzero(edges)]
+    nearest = sorted(np.flatnonzero(edges), key=lambda k: abs(at[k] - origin))[:most_edges]
+    parts = [np.linspace(at[k], at[k + 1], 18)[1:-1] for k in nearest]
     return np.concatenate([np.zeros(0), *parts])
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from endemia.analysis.dynamics.conserved import find_conserved
+from endemia.analysis.dynamics.disease_free import DENSE
 from endemia.analysis.dynamics.steady import Tangent
 from endemia.analysis.findings.results import Bifurcation
 from endemia.analysis.invasion.generation import Generation
@@ -20,6 +21,7 @@ class Onset:
     state: Array
     direction: Array
     reach: float  # how far along it the uninfected change by about their own size
+    tied: bool  # the zero eigenvalue is not simple, so other branches leave there too
 
 
 def find_onset(equilibria: Equilibria, name: str, critical: float) -> Onset | None:
@@ -75,4 +77,5 @@ def find_onset(equilibria: Equilibria, name: str, critical: float) -> Onset | No
         finding = Bifurcation("backward" if a > 0 else "forward", name, value, a, b)
     else:
         finding = Bifurcation(None, name, value, 0.0 if np.isfinite(a) else a, b)
-    return Onset(finding, state[:, 0], w[:, 0], reach)
+    tied = len(infected) <= DENSE and (abs(np.linalg.eigvals(generation.K) - 1) < 1e-6).sum() > 1
+    return Onset(finding, state[:, 0], w[:, 0], reach, bool(tied))

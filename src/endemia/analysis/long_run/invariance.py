@@ -23,7 +23,10 @@ def _shown(dynamics: Dynamics) -> Callable[[Channel], bool]:
     def shown(channel: Channel) -> bool:
         empty: dict[Node, Range] = {}  # with the source empty, but not the same stock elsewhere
         if end := channel.source:
+            system, stock = dynamics.system, end.stock
             empty[end.people] = ZERO
+            if not channel.links:  # formulas see a source that lacks a stratum spread along it
+                empty[system.strata.spread(stock.node, system.by[stock.name])] = ZERO
         for node in upstream([channel.rate], lambda node: node.static):
             general = anywhere[node]
             if node not in empty:

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from endemia.analysis.dynamics.disease_free import DENSE
 from endemia.analysis.findings.draft import Draft
 from endemia.analysis.findings.notes import note
@@ -127,6 +125,8 @@ def add_bifurcation(draft: Draft, equilibria: Equilibria, names: Sequence[str]) 
         draft.set(bifurcation=onset.finding)
         if onset.finding.direction is None:
             draft.say("direction-undecided")
+        if onset.tied:
+            draft.say("bifurcation-tied")
         return onset
     return None
 
@@ -157,5 +157,7 @@ def add_pictures(
                 draft.say("diagram-partial")
     if "chart" in wanted:
         with draft.attempt("chart"):
-            count = int(np.clip(8000 / equilibria.layout.size**2, 0, 1) * effort.chart_points)
+            dynamics = equilibria.dynamics
+            cost = 4 * dynamics.rates.order**2 if dynamics.small else dynamics.layout.size**2
+            count = int(min(8000 / cost, 1) * effort.chart_points)
             draft.set(chart=draw_chart(equilibria, spans[0], spans[1], max(count, 11)))

@@ -125,6 +125,24 @@ READINGS = {
          "R": "g * total(total(I, age), type) - m * R"},
         SOME, ["S -> I: b * S * I", "I -> R: g * I", "R ->: m * R"],
     ),
+    "a sum of which only a part has the stratum": (
+        {"S": "-total(b * S * (I + R), type)", "I": "b * S * (I + R)", "R": "0"},
+        SOME, ["S -> I: b * S * (I + R)"],
+    ),
+    "a sum of a function": (
+        {"S": "-total(S * tanh(I), type)", "I": "S * tanh(I)", "R": "0"},
+        SOME, ["S -> I: S * tanh(I)"],
+    ),
+    "a sum over a stratum's column": (
+        {"S": "-total(own * S * R, type)", "I": "own * S * R", "R": "0"},
+        SOME | {"parameters": {"own": "2 * v"}, "strata": TYPES["strata"] | {
+            "type": [{"name": "x", "v": 1}, {"name": "y", "v": 3}]}},
+        ["S -> I: own * S * R"],
+    ),
+    "a sum that may not be taken apart": (
+        {"S": "-total(b * S * (I + R), type)", "I": "b * S * I", "R": "0"},
+        SOME, ["S ->: total(b * S * (I + R), type)", "-> I: b * S * I"],
+    ),
     "a sum over all strata": (
         {"S": "0", "I": "-g * I", "R": "total(g * I)"}, SOME, ["I -> R: g * I"],
     ),

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from typing import cast
 
 from endemia.errors import EndemiaError, warn
@@ -31,6 +31,7 @@ _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "and": "and", "or"
 _TESTS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">": "lt", ">=": "le"}
 _UNKNOWN = number(math.nan)
 _CARRIERS = ("sum_in()", "sum_out()", "swap()")
+_UNKNOWN_STRATA = ("swap()", "same()", "allot()")
 _ELSEWHERE = "it may be those who leave another place or group"
 _REMEDY = "To settle it, write `flows`; `endemia check` prints them."
 _By = frozenset[str]
@@ -51,19 +52,27 @@ def derive_flows(file: StudyFile) -> list[Derived]:
             message = f"{name} has no equation, so no flow changes it"
             warn("reading", message, file.at("equations"), f"If that is meant, write `{name}: 0`.")
     try:
-        reader = _Reader(file)
-        equations = [part for name in file.equations for part in reader.equations(name)]
-        return [reader.flow(found) for found in transfers(equations, reader.defined)]
+        for reader in (_Reader(file, wary=False), _Reader(file, wary=True)):
+            equations = [part for name in file.equations for part in reader.equations(name)]
+            found = list(transfers(equations, reader.defined))
+            if all(by <= reader.has(one.rate) for one in found if (by := reader.merged(one))):
+                break
+        return list(map(reader.flow, found))
     except RecursionError:
         message = "definitions, products and brackets together nest beyond the limit"
         raise EndemiaError("limit", message, file.at("equations"), "Write `flows`.") from None
 
 
 class _Reader:
-    """Faults in a formula are left for its lowering to find."""
+    """Faults in a formula are left for its lowering to find.
 
-    def __init__(self, file: StudyFile) -> None:
-        self.file = file
+    total() passes over what lacks the stratum, so total(I + S) is not total(I) + total(S). A
+    `wary` reader looks inside a total() only if no term could be left on its own like that.
+    """
+
+    def __init__(self, file: StudyFile, *, wary: bool) -> None:
+        self.file, self.wary = file, wary
+        self.has = cache(self._has)
         self.strata = frozenset(map(str, file.strata))
         self.symbols: dict[str, Formula] = {"t": TIME}
         self.defined: set[Formula] = set()
@@ -142,25 +151,43 @@ class _Reader:
         inner, *axis = factor.args
         everything = () if self.file.places or self.file.map else self.strata
         over = frozenset([axis[0].name] if axis else everything)
-        return over if over <= self.surely_has(inner) - by else frozenset()
+        return over if over <= self.has(inner) - by else frozenset()
 
-    def surely_has(self, formula: Formula) -> _By:
-        """The strata that every term of it has, as total() passes over what lacks them."""
-        formula = self.algebra.plain(formula)
-        if formula.op == "symbol":
-            return self.by(formula)
-        if formula.op in ("add", "sub", "neg"):
-            return self.strata.intersection(*(self.surely_has(t) for _, t in signed_terms(formula)))
-        if formula.op == "total()" and len(formula.args) == 2 and formula.args[1].name != "groups":
-            return self.surely_has(formula.args[0]) - {formula.args[1].name}
-        parts = formula.args if formula.op in ("mul", "div") else ()
-        return frozenset().union(*map(self.surely_has, parts))
+    def _has(self, formula: Formula) -> _By:
+        """Strata that it surely has; for a wary reader, in each of its terms."""
+        op, parts = formula.op, formula.args
+        if op == "symbol":
+            return self.declared(formula) | self.has(parts[0])
+        if op in ("add", "sub", "neg"):
+            terms = [self.has(term) for _, term in signed_terms(formula)]
+            return self.strata.intersection(*terms) if self.wary else frozenset().union(*terms)
+        if op == "total()":
+            named = len(parts) == 2 and parts[1].name != "groups"
+            return self.has(parts[0]) - {parts[1].name} if named else frozenset()
+        if op == "mix()":  # only the reserved share is a group's own
+            parts = parts[:1] if len(parts) == 3 and 0 < parts[2].value < 1 else ()
+        elif op in _UNKNOWN_STRATA:
+            parts = ()
+        return frozenset().union(*map(self.has, parts))
+
+    def declared(self, named: Formula) -> _By:
+        """The strata of a compartment, of a table, or of a column that the study itself lists."""
+        if parameter := self.file.parameters.get(cast(Text, named.name)):
+            return self.strata.intersection(parameter.by or ())
+        tables = self.file.strata.items()
+        listed = (key for key, own in tables if any(named.name in row for row in own.rows or ()))
+        return self.by(named).union(listed)
+
+    def merged(self, found: Transfer) -> _By:
+        """The strata that a flow is computed over, but that neither of its ends has."""
+        ends = (self.by(end.state) for end in (found.source, found.target) if end)
+        return cast(_By, found.written_in.kind).difference(*ends)
 
     def flow(self, found: Transfer) -> Derived:
         ends = [end.state if end else None for end in (found.source, found.target)]
         source, target = (end.name if end else None for end in ends)
-        text, kind = spell(found.rate), cast(_By, found.written_in.kind)
-        for stratum in sorted(kind.difference(*(self.by(end) for end in ends if end))):
+        text = spell(found.rate)
+        for stratum in sorted(self.merged(found)):
             text = f"total({text}, {stratum})"
         rate = parse(text, self.file.equations[cast(Text, found.written_in.state.name)].where)
         why = found.doubt.value if found.doubt else _ELSEWHERE * self.arrives(found)

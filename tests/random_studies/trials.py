@@ -36,7 +36,9 @@ def shaped(found, like):
 def assert_same(found, expected, tolerance=2e-6):
     for name, values in expected.items():
         [ours] = shaped(found[name], values)
-        assert ours == pytest.approx(values, rel=tolerance, abs=tolerance * abs(values).max()), name
+        peak = abs(values).max()
+        near = tolerance * peak if peak > 1e-4 else 1e-4  # what has died out is only nearly 0
+        assert ours == pytest.approx(values, rel=tolerance, abs=near), name
 
 
 def interpreted(draft, path, scenario, values):

@@ -143,6 +143,10 @@ READINGS = {
         {"S": "-total(b * S * (I + R), type)", "I": "b * S * I", "R": "0"},
         SOME, ["S ->: total(b * S * (I + R), type)", "-> I: b * S * I"],
     ),
+    "births of those with more strata": (
+        {"S": "m * (S + total(I, type)) - m * S", "I": "-m * I", "R": "0"},
+        SOME, ["-> S: m * S", "-> S: total(m * I, type)", "S ->: m * S", "I ->: m * I"],
+    ),
     "a sum over all strata": (
         {"S": "0", "I": "-g * I", "R": "total(g * I)"}, SOME, ["I -> R: g * I"],
     ),

@@ -30,6 +30,7 @@ class Equation:
     state: Formula
     terms: Sequence[tuple[int, Formula]]
     kind: Hashable = None  # only equations of one kind exchange anything
+    births: Container[Formula] = ()  # terms that were written as one sum with the state's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,7 @@ class _Ledger:
         whole = term if all(part.product.sign > 0 for part in parts) else None
         linear = [p for p in parts if p.gain and [*map(algebra.is_state, p.product.live)] == [True]]
         # Births of mu * (S + I + R) into S are not the deaths of I and R.
-        births = any(equation.state in part.states for part in linear)
+        births = term in equation.births or any(equation.state in part.states for part in linear)
         for part in parts:
             part.whole, part.siblings, part.birth = whole, parts, births and part in linear
         return parts

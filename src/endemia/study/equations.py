@@ -125,11 +125,14 @@ class _Reader:
 
     def equations(self, name: Text) -> Iterator[Equation]:
         """One for each set of strata that terms are computed over, before total() adds them up."""
-        state, kinds = self.named(name), defaultdict(list)
+        state, kinds, births = self.named(name), defaultdict(list), set[Formula]()
         for sign, term in signed_terms(self.formula(self.file.equations[name])):
-            for by, own, part in self.spread(term, self.by(state)):
+            parts = self.spread(term, self.by(state))
+            for by, own, part in parts:
                 kinds[by].append((sign * own, part))
-        return (Equation(state, terms, by) for by, terms in kinds.items())
+            if any(p.sign == sign and p.live == [state] for p in self.algebra.products(term)):
+                births.update(part for _, _, part in parts)
+        return (Equation(state, terms, by, births) for by, terms in kinds.items())
 
     def spread(self, term: Formula, by: _By) -> list[tuple[_By, int, Formula]]:
         """S * total(I, serotype) is S * I in each serotype, for a compartment without them."""

@@ -380,6 +380,6 @@ def test_maps_and_huge_studies_are_refused():
 def test_without_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     for attempt in (endemia.load("sir").export, lambda: endemia.import_sbml("model.xml")):
-        with pytest.raises(endemia.EndemiaError, match=r'pip install "\.\[sbml\]"') as caught:
+        with pytest.raises(endemia.EndemiaError, match=r"install\.py") as caught:
             attempt()
         assert caught.value.code == "extra"

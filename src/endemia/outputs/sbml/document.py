@@ -22,6 +22,7 @@ from endemia.outputs.sbml.events import unroll_events
 from endemia.outputs.sbml.mathml import MathWriter
 from endemia.outputs.sbml.scalars import Entry, Scalars, check_size
 from endemia.outputs.sbml.titles import cell_names, with_every_name
+from endemia.study.clock import number as plain_number
 from endemia.study.model import Flow
 
 # A part of a formula gets a name if it is used again and is larger than this, or at these depths.
@@ -161,7 +162,7 @@ class _Writer:
         infected = [s for node in nodes for s in self.scalars.of(node) if s.op == "symbol"]
         hints = {
             "duration": repr(duration),
-            "every": f"{clock.times[1] - clock.start:.12g}",
+            "every": repr(plain_number(file.time.every) if file.time.every else 1.0),
             "unit": one_line(clock.unit),
             "infected": " ".join(self.ids[s] for s in infected),
         }

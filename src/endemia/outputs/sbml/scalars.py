@@ -126,11 +126,6 @@ class Scalars:
             case "steps":
                 return np.vectorize(partial(_steps, *node.value), [object])(*args)
             case "lookup":
-                row, columns = node.args[0], node.args[1].value.astype(int).ravel()
-                at = self._known[row.args[0]].item()
-                series = [_steps(row.value[0], node.value[:, k], at) for k in columns]
-                return _array(series).reshape(extent(node.domain))
-            case "lookup":
                 return self._lookup(node)
         return np.vectorize(partial(fold, node.op), [object])(*args)
 

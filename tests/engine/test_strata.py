@@ -103,7 +103,7 @@ def test_a_campaign_gives_its_supply_in_order_and_no_more():
     )
     assert given[100] == pytest.approx(10_000) and found.given[100].sel(age="adults") > 0
     assert (found.given <= 0.1 * found.S * (1 + 1e-12)).all()
-    assert found.V[50].sum() == pytest.approx(30 * 2000)
+    assert found.V[50].sum() == pytest.approx(20 * 500 + 30 * 2000)
 
 
 def waiting(*flows, **keys):
@@ -141,3 +141,50 @@ def test_stages_by_chance(method):
     gone = stats.gamma(3, scale=5 / 3).cdf(4)
     assert found.A[:, 4].mean() == pytest.approx(1000 * gone, rel=0.015)
     assert found.A[:, 4].std() == pytest.approx(np.sqrt(1000 * gone * (1 - gone)), rel=0.2)
+
+
+def test_a_supply_is_never_given_out_twice():
+    error = refusal(still(flows=[{"H ->": "allot(5, people, rank)"}]))
+    assert "has no sex" in error.message
+
+
+@pytest.mark.parametrize(
+    "space", [{}, {"places": ["a", "b"]}, {"strata": {}, "groups": ["a", "b"]}]
+)
+@pytest.mark.parametrize("event", [{"when": "total(given) >= 3"}, {"at": 0.6}])
+def test_an_event_may_end_a_supply(space, event):
+    keys = {"compartments": ["H"], "initial": {"H": 10}, "parameters": {"doses": 5}}
+    keys |= {"flows": [{"H ->": "allot(doses, H, 1)"}], "count": {"given": "H ->"}} | space
+    assert run(still(**keys, events=[event | {"set": {"doses": 0}}])).given[
+        -1
+    ].sum() == pytest.approx(3)
+    if space:
+        error = refusal(still(**keys, events=[{"when": "given > 1", "set": {"doses": 0}}]))
+        assert "An event changes a parameter" in error.remedy
+
+
+@pytest.mark.parametrize("among", ["", ", groups"])
+def test_on_a_map_a_supply_is_a_number_and_no_density(among):
+    keys = {"map": {"rectangle": [3, 2], "nodes": 20}, "count": {"given": "H ->"}}
+    found = run(still(flows=[{"H ->": f"allot(5, H, rank{among})"}], **keys))
+    assert found.given[-1].sum() == pytest.approx(5)
+
+
+def test_an_event_does_not_decide_how_often_a_value_is_counted():
+    keys = {"parameters": {"u": 1}, "events": [{"when": "H > 1e9", "set": {"u": 2}}]}
+    assert "once for each age" in refusal(still(define={"x": "total(u)"}, **keys)).message
+    assert run(still(define={"x": "total(u * H)"}, **keys)).x[0] == 80
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"define": {"N": "M + H"}}, "H has a value for each age and M has not"),
+        ({"count": {"c": {"rate": "500 + 2 * H"}}}, "counted once for each"),
+        ({"count": {"c": {"rate": "H", "discount": 3}}, "time": {"unit": "day", "end": 1}}, "100%"),
+        ({"events": [{"when": "M == 3", "set": {"M": 0}}]}, "only in runs by chance"),
+    ],
+)
+def test_likely_mistakes_are_pointed_out(keys, words):
+    with pytest.warns(endemia.EndemiaWarning, match=words):
+        endemia.load(still(**keys))

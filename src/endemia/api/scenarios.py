@@ -22,6 +22,7 @@ from endemia.study.model import (
     resolve,
     same_space,
     scenario_names,
+    warn_of_uneven_sums,
     warn_of_unused,
 )
 from endemia.study.provenance import data_hashes, keep_receipts
@@ -74,6 +75,7 @@ class Scenarios:
                     model = self._settled(model, space, values or {})
                 system = build_system(model, space=space)
                 _try_out(system)
+                warn_of_uneven_sums(system.model)
                 data_hashes(model)
             tables = [roster.table for roster in space.rosters if roster.table]
             keep_receipts(model, [*(t.receipt for t in tables if t.receipt.file), *read])

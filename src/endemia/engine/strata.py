@@ -5,14 +5,15 @@ that lacks a stratum is *held* in that stratum's first member, and is 0 in the o
 it *spread*, with the same value for every member.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 
 import numpy as np
 
 from endemia.errors import EndemiaError, Where
-from endemia.expressions.graph import Array, Graph, Index, Node, upstream
+from endemia.expressions.graph import Array, Domain, Graph, Index, Node, join, upstream
 from endemia.space.layout import Space
+from endemia.space.rosters import Roster
 
 By = frozenset[str]
 NONE: By = frozenset()
@@ -23,12 +24,34 @@ class Strata:
         self.graph, self.space = graph, space
         self.all: By = frozenset(stratum.key for stratum in space.strata)
         self._known: dict[Node, By] = {}
+        self._decided: dict[Node, Domain] = {}
         self._indexes: dict[By, Index] = {}
         self.masks: set[Node] = set()  # the factors by which values are held
 
     def declare(self, node: Node, by: Iterable[str]) -> Node:
         self._known[node] = self.all.intersection(by)
         return node
+
+    def decided_by(self, given: Node, parts: Sequence[Node]) -> Node:
+        """An input that an event fills in differs only where these parts of the event do."""
+        self._decided[given] = join(*(part.domain for part in parts))
+        return self.declare(given, self.of(*parts))
+
+    def differs(self, node: Node, roster: Roster) -> bool:
+        if roster in self.space.strata:
+            return roster.key in self.of(node)
+        k = roster.dimension
+        parts = upstream([node], lambda part: not part.domain[k])
+        sources = (part for part in parts if not part.args or part.op in ("gather", "scatter"))
+        return any(self._decided.get(part, part.domain)[k] for part in sources)
+
+    def blame(self, nodes: Sequence[Node], roster: Roster) -> str:
+        """A remedy, if it is an event that makes them differ."""
+        inputs = (node for node in upstream(nodes) if node in self._decided)
+        return (
+            f"An event changes a parameter here for each {roster.index.kind} by itself. "
+            "For one change for all, write its condition with total(), and leave out `where`."
+        ) * any(self.differs(node, roster) for node in inputs)
 
     def of(self, *roots: Node) -> By:
         """Those along which any of the roots may differ."""
@@ -76,11 +99,11 @@ class Strata:
             self.spread(self.merged(self.hold(node, own), own - over), own - over) if over else node
         )
 
-    def check(self, nodes: Iterable[Node], by: By, label: str, owner: str, where: Where) -> None:
+    def check(self, nodes: Sequence[Node], by: By, label: str, owner: str, where: Where) -> None:
         """Refuse what differs along a stratum that its owner lacks."""
-        for stratum in sorted(self.of(*nodes) - by) if by != self.all else ():
-            message = f"{label} differs by {stratum}, which {owner} does not have"
-            remedy = (
-                f"Add up what differs with total(..., {stratum}), or list {stratum} under `by`."
-            )
-            raise EndemiaError("expression", message, where, remedy)
+        extra = self.of(*nodes) - by if by != self.all else NONE
+        for stratum in (stratum for stratum in self.space.strata if stratum.key in extra):
+            key = stratum.key
+            message = f"{label} differs by {key}, which {owner} does not have"
+            remedy = f"Add up what differs with total(..., {key}), or list {key} under `by`."
+            raise EndemiaError("expression", message, where, self.blame(nodes, stratum) or remedy)

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import permutations
 from pathlib import Path
 from typing import Any, cast
 
@@ -313,6 +314,21 @@ def _mentions(value: Any) -> Iterator[str]:
     elif isinstance(value, dict | list | tuple):
         for entry in value.values() if isinstance(value, dict) else value:
             yield from _mentions(entry)
+
+
+def warn_of_uneven_sums(model: Model) -> None:
+    """`S + I` is a number for each strain if only I has strains, and is rarely what is meant."""
+    file = model.file
+    formulas = [*file.define.values(), *(flow.rate for flow in model.flows)] if file.strata else []
+    sums = [(f, term) for f in formulas for term in f.root.walk() if "+" in term.operators]
+    for formula, term in sums:
+        names = [part.value for part in term.args if part.value in file.compartments]
+        for a, b in permutations(names, 2):
+            if extra := sorted(model.strata_of(a) - model.strata_of(b)):
+                message = f"{a} has a value for each {extra[0]} and {b} has not"
+                remedy = f"So this is a sum for each. For one sum, write total({a}, {extra[0]})."
+                warn("reading", message, formula.locate(term), remedy)
+                break
 
 
 def warn_of_unused(models: Iterable[Model]) -> None:

@@ -16,7 +16,8 @@ from endemia.engine.lowering.names import Names, Scope
 from endemia.engine.lowering.start import placed
 from endemia.engine.strata import NONE
 from endemia.engine.system import Requirement, Stock, System, Transport
-from endemia.errors import EndemiaError, Where, suggest
+from endemia.errors import EndemiaError, Where, suggest, warn
+from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Array, Domain, Node
 from endemia.expressions.tree import Expression
 from endemia.space.layout import Space, build_space
@@ -216,11 +217,20 @@ class _Builder:
             names.require(
                 Requirement(f"the discount of {name}", yearly, count.at("discount"), False)
             )
+            if not yearly.varies and evaluate([yearly])[0].max() >= 1:
+                message = f"the discount of {name} is 100% a year or more"
+                warn("reading", message, count.at("discount"), "For 3%, write 0.03.")
             years = (graph.time - graph.constant(clock.start)) * graph.constant(
                 clock.calendar.days / 365.25
             )
             rate = rate * graph.apply("exp", -(graph.apply("log", graph.one + yearly) * years))
-        label = f"an event changes a parameter so that {label}"
+        root, whole = count.rate.root, names.by[name]
+        for term in root.args if whole and set(root.operators) & {"+", "-"} else ():
+            own = names.strata.of(names.lower(replace(count.rate, root=term), scope, label))
+            for key in sorted(whole - own)[:1]:
+                message = f"this part of {label} has no {key}, so it is counted once for each"
+                remedy = "To count it once, give it a count of its own, or use total() on the rest."
+                warn("reading", message, count.rate.locate(term), remedy)
         names.strata.check([rate], names.by[name], label, "its own formula", count.rate.where)
         return names.strata.hold(rate, names.by[name])
 

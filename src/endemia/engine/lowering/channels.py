@@ -44,6 +44,7 @@ def flow_channels(
     rate = names.lower(flow.rate, scope, label)
     ends = " or ".join(filter(None, (flow.source, flow.target)))
     strata.check([rate], by, f"the rate of {flow}", ends, flow.rate.where)
+    names.functions.check_supplies(rate, by, label)
     counts = [home[name][0] for name, counted in names.model.counts.items() if k in counted]
 
     def end(stock: Stock, index: Index | None = None) -> End:

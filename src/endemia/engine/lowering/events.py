@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import cast
 
 from endemia.engine.lowering.names import Names, Override, Scope
-from endemia.engine.strata import NONE, By
 from endemia.engine.system import Held, Instant, Requirement, Timing, Trigger, Window
 from endemia.errors import EndemiaError, suggest, warn
 from endemia.expressions.evaluate import evaluate
@@ -79,18 +78,15 @@ def _lasts(event: Event, names: Names) -> bool:
 
 def _hold_parameters(names: Names) -> None:
     """Give each parameter that an instant sets the inputs that hold its value."""
-    strata: dict[str, By] = {}
+    deciding: dict[str, list[Node]] = {}
     for event in names.file.events:
-        for name in (
-            () if (own := list(_parameters_set(event, names))) and _lasts(event, names) else own
-        ):
-            strata[name] = strata.get(name, NONE)
-            if names.strata.all:
-                value = _values(event, names, Scope())[name]
-                strata[name] |= names.strata.of(value, *_deciding(event, names, Scope()))
-    for name, by in strata.items():
-        inputs = (names.strata.declare(names.graph.input(names.space.cells), by) for _ in range(2))
-        names.held[name] = Held(*inputs)
+        own = list(_parameters_set(event, names))
+        for name in () if _lasts(event, names) else own:
+            value = _values(event, names, Scope())[name]
+            deciding.setdefault(name, []).extend([value, *_deciding(event, names, Scope())])
+    for name, parts in deciding.items():
+        inputs = (names.graph.input(names.space.cells) for _ in range(2))
+        names.held[name] = Held(*(names.strata.decided_by(given, parts) for given in inputs))
 
 
 def _deciding(event: Event, names: Names, scope: Scope) -> list[Node]:
@@ -128,6 +124,10 @@ def _trigger(event: Event, lowered: Instant | Window, names: Names, scope: Scope
     graph, timing = names.graph, lowered.timing
     condition, until, duration = _conditions(event, names, scope)
     assert condition is not None and event.condition is not None
+    tests = upstream([condition, *filter(None, [until])])
+    if any(test.op == "eq" and test.live for test in tests):
+        message = "equations pass a value in no time, so this `==` holds only in runs by chance"
+        warn("reading", message, event.at("when"), "Write `>=` or `<=`.")
     if event.where is not None:
         condition = graph.apply("and", condition, _mask(event, names, scope))
     if duration:
@@ -206,11 +206,11 @@ def _window(event: Event, names: Names, spread: bool) -> Window:
         formula: Expression | None = event.changes[cast(Text, name)]
         if value.live:
             frozen[kept := names.graph.input(join(value.domain, domain))] = value
-            names.strata.declare(kept, names.strata.of(value, *parts))
+            names.strata.decided_by(kept, [value, *parts])
             value, formula = kept, None
         # An instant ends a window only where it acts, which may be a single cell.
         switch = names.graph.input(names.space.cells if name in names.held else domain)
-        names.strata.declare(switch, names.strata.of(*parts))
+        names.strata.decided_by(switch, parts)
         layer[name] = Override(
             switch, value, formula if formula and name in formula.names() else None
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from endemia import limits
 from endemia.engine.strata import By, Strata
-from endemia.errors import EndemiaError, suggest
+from endemia.errors import EndemiaError, Where, suggest
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Axis, Index, Node, upstream
 from endemia.expressions.tree import Expression, Term
@@ -51,6 +51,8 @@ class Reading(Protocol):
 
     def lower(self, term: Term) -> Node: ...
 
+    def before_events(self, term: Term) -> Node: ...
+
     def fault(self, code: str, message: str, term: Term, remedy: str | None) -> EndemiaError: ...
 
 
@@ -64,6 +66,7 @@ class Functions:
     def __init__(self, strata: Strata) -> None:
         self.strata, self.graph, self.space = strata, strata.graph, strata.space
         self._sums: dict[str, Index] = {}
+        self.allotted: dict[Node, tuple[By, Where]] = {}  # with the strata that share each supply
 
     def operator(self, term: Term, lower: Callable[[Term], Node]) -> Node:
         apply = self.graph.apply
@@ -103,7 +106,8 @@ class Functions:
         if not least <= len(term.args) <= most:
             wanted = f"{least} or {'more' if most == _MANY else most}" if most > least else least
             message = f"{term.value}() takes {wanted} argument(s), not {len(term.args)},"
-            raise reading.fault("expression", message, term, "Decimals take a point, as in 0.5.")
+            hint = "Decimals take a point, as in 0.5." if len(term.args) > most else None
+            raise reading.fault("expression", message, term, hint)
 
     def call(self, term: Term, reading: Reading) -> Node:
         """Any function but those that take a link."""
@@ -112,6 +116,7 @@ class Functions:
             return self._at(term, reading)
         if name == "total":
             node = reading.lower(term.args[0])
+            self._refuse_if_split(term, node, reading)
             if reading.regional and node.live:  # each region's total counts once
                 node = node / self.by_region(graph.one)
             return self.total(node, self._summed(node, term.args[1:], reading))
@@ -178,11 +183,24 @@ class Functions:
             return rosters
         [axis], known = named, ["places", "groups", *(stratum.key for stratum in space.strata)]
         if axis.kind != "name" or axis.value not in known:
-            remedy = f"Leave it out to sum over everything, or write one of {', '.join(known)}."
+            remedy = "Leave it out to sum over everything, or write total(x, places)"
+            remedy += "".join(f" or total(x, {key})" for key in known[1:]) + "."
             raise reading.fault("expression", "there is no sum over this", axis, remedy)
         if axis.value == "groups":
             return [roster for roster in rosters if roster.dimension]
         return [r for r in (rosters if node.live else space.rosters) if r.key == axis.value]
+
+    def _refuse_if_split(self, term: Term, node: Node, reading: Reading) -> None:
+        """An event must not decide how many equal values a sum has."""
+        if self.strata.all and node.varies:
+            now, before = (
+                self._summed(value, term.args[1:], reading)
+                for value in (node, reading.before_events(term.args[0]))
+            )
+            for stratum in (roster for roster in now if roster not in before):
+                message = f"this would be counted once for each {stratum.key}, because of an event,"
+                remedy = self.strata.blame([node], stratum) or "Name the strata to sum over."
+                raise reading.fault("expression", message, term, remedy)
 
     def total(self, node: Node, rosters: Sequence[Roster]) -> Node:
         for roster in (roster for roster in rosters if roster not in self.space.strata):
@@ -221,24 +239,33 @@ class Functions:
             raise reading.fault("expression", "the priority must not change", term.args[2], remedy)
         wanted = strata.having(graph.apply("max", wanted, graph.zero), strata.of(priority))
         rosters = self._summed(wanted, term.args[3:], reading)
-        for roster in rosters:
-            if roster.key in strata.of(supply) or (
-                supply.domain[roster.dimension] and roster not in self.space.strata
-            ):
-                message = f"the supply differs by {roster.index.kind}, but is shared between them"
-                remedy = (
-                    "Say among what it is shared, as in allot(supply, wanted, priority, groups)."
-                )
-                raise reading.fault("expression", message, term.args[0], remedy)
+        for roster in (roster for roster in rosters if strata.differs(supply, roster)):
+            message = f"the supply differs by {roster.index.kind}, but is shared between them"
+            remedy = "Say among what it is shared, as in allot(supply, wanted, priority, groups)."
+            remedy = strata.blame([supply], roster) or remedy
+            raise reading.fault("expression", message, term.args[0], remedy)
         levels = np.unique(evaluate([priority])[0])
         limits.PRIORITIES.check(len(levels), reading.expression.locate(term.args[2]))
         left, served = graph.apply("max", supply, graph.zero), graph.zero
         for level in levels:
             turn = graph.apply("eq", priority, graph.constant(level, key=(term, level)))
             asked = self.total(turn * wanted, rosters)
+            if self.space.mesh and self.space.places not in rosters:
+                asked = self.by_region(asked)
             given = graph.apply("min", left, asked)
             left, served = left - given, served + turn * (given / asked)
+        if not term.args[3:] or term.args[3].value == "groups":
+            self.allotted[served * wanted] = strata.of(wanted), reading.expression.locate(term)
         return served * wanted
+
+    def check_supplies(self, rate: Node, by: By, flow: str) -> None:
+        """A flow would repeat a share for each member of a stratum that `wanted` lacks."""
+        for node in filter(self.allotted.__contains__, upstream([rate]) if self.allotted else ()):
+            shared, where = self.allotted[node]
+            for key in sorted(by - shared):
+                message = f"what is wanted here has no {key}, so {flow} would give out the supply"
+                remedy = f"Write what each {key} wants, such as a share of a compartment."
+                raise EndemiaError("expression", f"{message} once for each", where, remedy)
 
     def _paired(self, term: Term, reading: Reading) -> Node:
         """`same` and `swap`, for two strata with the same members."""

@@ -249,6 +249,9 @@ class _Reading:
     def regional(self) -> bool:
         return self.scope.view == "region"
 
+    def before_events(self, term: Term) -> Node:
+        return replace(self, scope=replace(self.scope, layer=BEFORE_EVENTS)).lower(term)
+
     def fault(self, code: str, message: str, term: Term, remedy: str | None) -> EndemiaError:
         where = self.expression.locate(term)
         return EndemiaError(code, f"{message} in {self.label}", where, remedy)

@@ -79,6 +79,9 @@ class Formula:
 
     regional = False
 
+    def before_events(self, term: Term) -> Node:
+        return self.lower(term)
+
     def check(self) -> None:
         for term in self.expression.root.walk():
             if _is_new(term) and (len(term.args) != 1 or _has_new(term.args[0])):

@@ -180,6 +180,7 @@ class Interpreter:
     def _watch(self, trigger, t, state):
         """Where its condition holds, and where it closes. A map is one region, seen as a whole."""
         now = self.residents(t, {name: self.area * x for name, x in state.items()})
+        now.area = 1
         over = (now(trigger.event.get("until", 0)) != 0) | (t >= trigger.deadline)
         return (now(trigger.event["when"]) != 0) & _where(trigger.event, now), trigger.opened & over
 

@@ -48,7 +48,7 @@ class Scope(dict):
     def __init__(self, run, t, compartments):
         everyone = {name: x.sum(axis=STAGES, keepdims=True) for name, x in compartments.items()}
         super().__init__(PLAIN | everyone, t=t)
-        self.run = run
+        self.run, self.area = run, run.area
         self |= {
             name: getattr(self, name)
             for name in ("at", "total", "mix", "sum_in", "sum_out", "allot")
@@ -121,7 +121,7 @@ class Scope(dict):
         return found
 
     def total(self, x, axis=(PLACES, GROUPS, STRAINS)):
-        area = self.run.area if PLACES in np.ravel(axis) else 1
+        area = self.area if PLACES in np.ravel(axis) else 1
         return area * (x + self.run.zero).sum(axis=axis, keepdims=True)
 
     def mix(self, x, contacts, reserved=0):

@@ -383,3 +383,9 @@ def test_without_the_extra(monkeypatch):
         with pytest.raises(endemia.EndemiaError, match=r"install\.py") as caught:
             attempt()
         assert caught.value.code == "extra"
+
+
+def test_a_running_sum_comes_back_as_one_and_may_be_negative(tmp_path):
+    text = endemia.load(SIR | {"count": {"saved": {"rate": "min(t, 50) - 30"}}}).export()
+    back = run(imported(text, tmp_path))
+    assert back["saved"].values == pytest.approx(back.time.values * (back.time.values / 2 - 30))

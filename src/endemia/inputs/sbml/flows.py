@@ -144,9 +144,22 @@ def _pair(net: dict[Formula, float], rate: Formula) -> Iterator[Flow]:
                 del side[end]
 
 
+def running_sums(quantities: Quantities) -> dict[Formula, Formula]:
+    """The rate of each that an export noted. Unlike a compartment, it may turn negative."""
+    noted, rules = set(quantities.source.hints.get("sums", "").split()), quantities.rates.items()
+    own = ((key, quantities.held(key, rule), rule) for key, rule in rules if key in noted)
+    return {
+        state: quantities.read(rule)
+        for key, state, rule in own
+        if state.args[0].equals(0) and quantities.size(key).equals(1)
+    }
+
+
 def _of_rate_rules(quantities: Quantities) -> list[Flow]:
-    keys = {}
+    keys, sums = {}, running_sums(quantities)
     for key, rule in quantities.rates.items():
+        if quantities.held(key, rule) in sums:
+            continue
         terms = signed_terms(quantities.read(rule)) + _dilution(key, quantities)
         amounts = [(sign, quantities.size(key) * term) for sign, term in terms]
         keys[Equation(quantities.held(key, rule), amounts)] = key

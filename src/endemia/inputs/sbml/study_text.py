@@ -12,7 +12,7 @@ from endemia.errors import EndemiaError, Where
 from endemia.expressions.scalars import ONE, Change, Formula, number, reachable
 from endemia.inputs.sbml.conventions import SECONDS, library, one_line
 from endemia.inputs.sbml.events import read_events
-from endemia.inputs.sbml.flows import Flow, read_flows
+from endemia.inputs.sbml.flows import Flow, read_flows, running_sums
 from endemia.inputs.sbml.quantities import Quantities
 from endemia.inputs.sbml.source import Source, definition_order, open_sbml
 from endemia.inputs.sbml.timed import Event
@@ -41,7 +41,9 @@ def _sections(source: Source) -> Iterator[list[str]]:
             quantities.held(key, model)
     species = [element.getId() for element in model.getListOfSpecies()]
     shown = [quantities.held(k, model) for k in (*species, *quantities.rates, *quantities.rules)]
-    flows, counts = read_flows(quantities)
+    (flows, arrows), sums = read_flows(quantities), running_sums(quantities)
+    counts = {count: _list(own) for count, own in arrows.items()}
+    counts |= {count: f"{{rate: {_quoted(spell(rate))}}}" for count, rate in sums.items()}
     events, triggers, idle = read_events(quantities)
     states = [s for s in dict.fromkeys(shown) if _is_state(s, quantities) and s not in counts]
     if not states:
@@ -51,6 +53,7 @@ def _sections(source: Source) -> Iterator[list[str]]:
 
     every_event: list[Event | Trigger] = [*events, *triggers]
     roots = [*(flow.rate for flow in flows), *(f for e in every_event for f in e.formulas())]
+    roots += sums.values()
     outputs = [s for s in shown if _is_state(s, quantities) or quantities.known[s].ruled]
     used = set(reachable([*roots, *(output.args[0] for output in outputs)]))
     kept = used | set(outputs)
@@ -76,7 +79,7 @@ def _sections(source: Source) -> Iterator[list[str]]:
     yield _block("flows", (line for flow in flows for line in _flow(flow)))
     starting = [state for state in states if not state.args[0].equals(0)]
     yield _block("initial", (f"{state.name}: {spell(state.args[0])}" for state in starting))
-    yield _block("count", (f"{c.name}: {_list(counts[c])}" for c in counts))
+    yield _block("count", (f"{c.name}: {counts[c]}" for c in counts))
     yield _block("events", (line for event in every_event for line in _event(event)))
 
 

@@ -165,6 +165,7 @@ class _Writer:
             "every": repr(plain_number(file.time.every) if file.time.every else 1.0),
             "unit": one_line(clock.unit),
             "infected": " ".join(self.ids[s] for s in infected),
+            "sums": " ".join(self.ids[s] for s in self.sums),
         }
         _annotate(model, "study", hints)
         model.setSubstanceUnits("item")

@@ -2,9 +2,10 @@
 
 import numpy as np
 from analysis.analysed import SIR, analysed, caveats, keys, study, system_of
-from pytest import approx
+from pytest import approx, raises
 
 import endemia
+from endemia.analysis.dynamics import disease_free
 from endemia.analysis.dynamics.parameters import make_adjustable
 from endemia.analysis.dynamics.rates import Dynamics
 from endemia.analysis.invasion import outbreak, thresholds
@@ -102,3 +103,12 @@ def test_a_scan_that_runs_out_of_time_says_so(monkeypatch):
     found = analysed(sir(flows=[*SIR, "I ->: I / 20"]))
     assert "gamma" not in found.thresholds
     assert "thresholds-unfinished" in keys(found)
+
+
+def test_the_path_to_one_of_many_disease_free_states_is_bounded(lean, monkeypatch):
+    flows = [*SIR, "S -> R: S * D / 100", "D ->: D / 10"]
+    source = study("S I R D", "I", flows, {"S": 1000, "D": 5}, beta=0.3, gamma=0.1)
+    assert approx(3 * np.exp(-0.5)) == analysed(source).R0
+    monkeypatch.setattr(disease_free, "_MOST_STEPS", 5)
+    with raises(endemia.EndemiaError, match="could not be followed"):
+        analysed(source, values={"beta": 0.4})

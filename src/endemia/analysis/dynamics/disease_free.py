@@ -1,7 +1,5 @@
 """The state that a study settles into once its infected are returned to where they came from."""
 
-from itertools import count
-
 import numpy as np
 
 from endemia.analysis.dynamics.conserved import Conserved, find_conserved
@@ -12,7 +10,7 @@ from endemia.errors import EndemiaError
 from endemia.expressions.graph import Array
 
 DENSE = 1200  # states, up to which all eigenvalues are found
-_MOST_CALLS = 50_000  # of the rates along one path; a rate that flips may stall the solver
+_MOST_STEPS = 20_000  # along one path; a rate that flips may stall the solver
 
 
 class DiseaseFree:
@@ -61,22 +59,25 @@ class DiseaseFree:
 
     def _integrate(self, start: Array, setting: Setting) -> Array:
         """Among a continuum of equilibria, only an accurate path finds the right one."""
-        from scipy.integrate import solve_ivp
+        from scipy.integrate import BDF
 
         healthy, clock = self.layout.healthy, self.dynamics.system.model.clock
 
-        calls = count()
-
         def rates(_: float, x: Array) -> Array:
-            if next(calls) > _MOST_CALLS:
-                message = "the population without infection could not be followed to its rest"
-                raise EndemiaError("stalled", message)
             return self.dynamics.rates(np.maximum(x, 0)[:, None], setting)[:, 0] * healthy
 
-        faint = 1e-13 * self.layout.scale(start)[:, 0]
-        span = 0, 1e6 * (clock.end - clock.start)
-        end = solve_ivp(rates, span, start[:, 0], "BDF", rtol=1e-10, atol=faint).y[:, -1]
-        return np.where(end > 100 * faint, end, 0)[:, None]
+        def slopes(_: float, x: Array) -> Array:
+            whole = self.dynamics.rates.dense(np.maximum(x, 0)[:, None], setting)[0]
+            return whole * np.outer(healthy, healthy)
+
+        faint, length = 1e-13 * self.layout.scale(start)[:, 0], 1e6 * (clock.end - clock.start)
+        path = BDF(rates, 0, start[:, 0], length, rtol=1e-10, atol=faint, jac=slopes)
+        for _ in range(_MOST_STEPS):
+            path.step()
+            if path.status != "running":
+                return np.where(path.y > 100 * faint, path.y, 0)[:, None]
+        message = "the population without infection could not be followed until it rests"
+        raise EndemiaError("stalled", message)
 
     def _settle(self, start: Array, setting: Setting, totals: Conserved) -> Array:
         dynamics, healthy = self.dynamics, self.layout.healthy

@@ -172,7 +172,9 @@ def follow(
             # A longer implicit step would be drawn to an equilibrium that the flow leaves.
             repulsion = tangent.repulsion(moving, dynamics.small) / tangent.speed
             h = np.where(
-                (repulsion > 1e-7) & ~tangent.at_rest(1e-14), np.minimum(h, 0.8 / repulsion), h
+                (repulsion > 1e-7) & ~tangent.at_rest(1e-14),
+                np.minimum(h, 0.8 / np.maximum(repulsion, 1e-7)),
+                h,
             )
         step = tangent.solve(tangent.speed / h, tangent.rates, 0.0, moving)
         scale = np.maximum(layout.scale(now), 1e-6 * first[:, active])

@@ -88,6 +88,8 @@ def test_examples(name, tmp_path):
     times = model.clock.times
     end = times[min(len(times) - 1, 30 if model.file.places else 400)]
     study = {"extends": name, "time": {"end": float(end)}} | FEWER_LINKS.get(name, {})
+    if name == "vaccine-campaign":  # RoadRunner stalls where a series makes a flow into a 0 jump
+        study["initial"] = {"V": 1}
     if model.file.places:
         assert_export_agrees(study, tolerance=1e-5)
     else:

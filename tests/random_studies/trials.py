@@ -19,6 +19,7 @@ from endemia.analysis.calibration.equation import analysed
 from endemia.api.scenarios import Scenarios
 
 AXES = "run", "time", "place", "age", "strain"
+TRIGGERS = {"triggers", "each_time"}
 
 
 def shaped(found, like):
@@ -79,7 +80,7 @@ def by_chance(draft, path, options, expected, method):
         values = shaped(runs[name], expected[name])
         assert name == "cost" or ((values == np.round(values)).all() and values.min() >= 0)
         # The mean of a nonlinear process is not quite the equations' solution.
-        bias = 0.3 if {"triggers", "each_time"} & draft.features else 0.02
+        bias = 0.3 if TRIGGERS & draft.features else 0.02
         allowed = 5 * values.std(axis=0) / 8 + bias * abs(expected[name]).max() + 1
         assert (np.abs(values.mean(axis=0) - expected[name]) < allowed).all(), name
 
@@ -135,7 +136,10 @@ def fit(draft, path, options, expected):
     }
     if "scenarios" in draft.study:
         draft.study["scenarios"]["plan"]["fit"] = draft.study["fit"]
-    found = endemia.load(write(draft, path.parent)).fit(starts=1, **options).estimates["factor"]
+    starts = None if TRIGGERS & draft.features else 1  # a firing more or less makes a local optimum
+    found = (
+        endemia.load(write(draft, path.parent)).fit(starts=starts, **options).estimates["factor"]
+    )
     assert found.value == pytest.approx(1, abs=1e-3) or found.low < 1 < found.high
 
 

@@ -89,7 +89,7 @@ def test_examples(name, tmp_path):
     end = times[min(len(times) - 1, 30 if model.file.places else 400)]
     study = {"extends": name, "time": {"end": float(end)}} | FEWER_LINKS.get(name, {})
     if name == "vaccine-campaign":  # RoadRunner stalls where a series makes a flow into a 0 jump
-        study["initial"] = {"V": 1}
+        study |= {"initial": {"V": 1}, "time": {"every": 11}}  # and no row is on a jump
     if model.file.places:
         assert_export_agrees(study, tolerance=1e-5)
     else:

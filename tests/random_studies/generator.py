@@ -424,6 +424,8 @@ def each_time(d):
 @feature(0.4, "-stages")
 def equations(d):
     """The flows are written as derivatives. One that splits by strain must then differ by it."""
+    if d.strained and "group_mixing" in d.features:  # or it would not, once `beta` is replaced
+        d.scale("define", "met", "fitness")
     for flow in d.study["flows"][1:] if d.strained else ():
         if "S -> I" in flow:
             flow["S -> I"] += " * fitness"

@@ -34,7 +34,8 @@ Measure = Callable[[Members], Array]
 
 
 def analysed(model: Model, space: Space) -> Analysis:
-    return just_R0(Dynamics(make_adjustable(model, space)), FULL)
+    with np.errstate(all="ignore"):
+        return just_R0(Dynamics(make_adjustable(model, space)), FULL)
 
 
 class Equation:

@@ -74,8 +74,9 @@ class DiseaseFree:
         path = BDF(rates, 0, start[:, 0], length, rtol=1e-10, atol=faint, jac=slopes)
         for _ in range(_MOST_STEPS):
             path.step()
-            if path.status != "running":
-                return np.where(path.y > 100 * faint, path.y, 0)[:, None]
+            x = np.where(path.y > 100 * faint, path.y, 0)
+            if path.status != "running" or (np.abs(rates(0, x)) * length <= 1e5 * faint).all():
+                return x[:, None]
         message = "the population without infection could not be followed until it rests"
         raise EndemiaError("stalled", message)
 

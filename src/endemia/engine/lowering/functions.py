@@ -252,8 +252,8 @@ class Functions:
             asked = self.total(turn * wanted, rosters)
             if self.space.mesh and self.space.places not in rosters:
                 asked = self.by_region(asked)
-            given = graph.apply("min", left, asked)
-            left, served = left - given, served + turn * (given / asked)
+            share = graph.apply("if", graph.apply("lt", asked, left), graph.one, left / asked)
+            left, served = graph.apply("max", left - asked, graph.zero), served + turn * share
         if not term.args[3:] or term.args[3].value == "groups":
             self.allotted[served * wanted] = strata.of(wanted), reading.expression.locate(term)
         return served * wanted

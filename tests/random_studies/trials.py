@@ -75,14 +75,20 @@ def by_chance(draft, path, options, expected, method):
         with pytest.raises(endemia.EndemiaError, match="densities"):
             endemia.load(path).run(method=method, **options)
         return
-    runs = endemia.load(path).run(method=method, runs=64, seed=1, threads=1, **options)
+    study, other = endemia.load(path), "tau" if method == "exact" else "exact"
+    runs = study.run(method=method, runs=64, seed=1, threads=1, **options)
+    # Chance decides whether a trigger fires at all, so the equations say little of the mean then.
+    peers = TRIGGERS & draft.features and study.run(
+        method=other, runs=64, seed=2, threads=1, **options
+    )
     for name in (*draft.study["compartments"], *draft.study["count"]):
         values = shaped(runs[name], expected[name])
         assert name == "cost" or ((values == np.round(values)).all() and values.min() >= 0)
+        theirs = shaped(peers[name], expected[name]) if peers else expected[name][None]
         # The mean of a nonlinear process is not quite the equations' solution.
-        bias = 0.3 if TRIGGERS & draft.features else 0.02
-        allowed = 5 * values.std(axis=0) / 8 + bias * abs(expected[name]).max() + 1
-        assert (np.abs(values.mean(axis=0) - expected[name]) < allowed).all(), name
+        scatter = np.hypot(values.std(axis=0), theirs.std(axis=0)) / 8
+        allowed = 5 * scatter + 0.02 * abs(expected[name]).max() + 1
+        assert (np.abs(values.mean(axis=0) - theirs.mean(axis=0)) < allowed).all(), name
 
 
 def exact(draft, *arguments):
@@ -113,6 +119,9 @@ def export(draft, path, options, expected):
         with pytest.raises(endemia.EndemiaError, match="map"):
             endemia.load(path).export(**options)
         return
+    # RoadRunner is asked just before each row, so no row may lie where a series or a link jumps.
+    draft.study["time"] |= {"end": 7.9, "every": 1.7}
+    path = write(draft, path.parent)
     try:
         with unheard():
             assert_export_agrees(path, options["scenario"], 1e-5)
@@ -149,7 +158,11 @@ def report(draft, path, options, expected):
 
 
 def analyze(draft, path, options, expected):
-    found = endemia.load(path).analyze(seconds=0, at=draft.pick(None, 3), **options)
+    try:
+        found = endemia.load(path).analyze(seconds=0, at=draft.pick(None, 3), **options)
+    except endemia.EndemiaError as error:  # a pair that the manual rules out
+        assert "map" in draft.study and "cannot follow an event" in error.message
+        return
     assert found.R0 is None or 0 <= found.R0 < np.inf
     assert found.R0 is not None or found.notes
 

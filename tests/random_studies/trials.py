@@ -9,6 +9,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from inputs.sbml import peers
 from outputs.sbml.test_export import assert_comes_back, assert_export_agrees
 from random_studies.files import write
 from random_studies.generator import Draft
@@ -19,6 +20,8 @@ from endemia.analysis.calibration.equation import analysed
 from endemia.api.scenarios import Scenarios
 
 AXES = "run", "time", "place", "age", "strain"
+# At its tightest, RoadRunner stalls where a rate into an empty compartment jumps.
+LOOSER = {"relative_tolerance": 1e-10, "absolute_tolerance": 1e-10, "maximum_num_steps": 50_000}
 TRIGGERS = {"triggers", "each_time"}
 
 
@@ -78,13 +81,13 @@ def by_chance(draft, path, options, expected, method):
     study, other = endemia.load(path), "tau" if method == "exact" else "exact"
     runs = study.run(method=method, runs=64, seed=1, threads=1, **options)
     # Chance decides whether a trigger fires at all, so the equations say little of the mean then.
-    peers = TRIGGERS & draft.features and study.run(
+    twins = TRIGGERS & draft.features and study.run(
         method=other, runs=64, seed=2, threads=1, **options
     )
     for name in (*draft.study["compartments"], *draft.study["count"]):
         values = shaped(runs[name], expected[name])
         assert name == "cost" or ((values == np.round(values)).all() and values.min() >= 0)
-        theirs = shaped(peers[name], expected[name]) if peers else expected[name][None]
+        theirs = shaped(twins[name], expected[name]) if twins else expected[name][None]
         # The mean of a nonlinear process is not quite the equations' solution.
         scatter = np.hypot(values.std(axis=0), theirs.std(axis=0)) / 8
         allowed = 5 * scatter + 0.02 * abs(expected[name]).max() + 1
@@ -123,7 +126,7 @@ def export(draft, path, options, expected):
     draft.study["time"] |= {"end": 7.9, "every": 1.7}
     path = write(draft, path.parent)
     try:
-        with unheard():
+        with unheard(), mock.patch.dict(peers.EFFORT, LOOSER):
             assert_export_agrees(path, options["scenario"], 1e-5)
     except RuntimeError as error:  # libRoadRunner cannot compile some nested conditions
         assert "Corrupt Generated Function" in str(error)

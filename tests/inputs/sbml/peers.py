@@ -10,6 +10,8 @@ import endemia
 libsbml = pytest.importorskip("libsbml")
 roadrunner = pytest.importorskip("roadrunner")
 
+EFFORT = {"relative_tolerance": 1e-11, "absolute_tolerance": 1e-16, "maximum_num_steps": 1_000_000}
+
 
 def parsed(text):
     """The document, once libSBML has found no error in it."""
@@ -27,9 +29,8 @@ def simulate(text, times, selections):
     options.setValue(options.LLVM_BACKEND, options.LLJIT)
     options.setValue(options.LLJIT_OPTIMIZATION_LEVEL, 0)
     runner = roadrunner.RoadRunner(text)
-    runner.integrator.relative_tolerance = 1e-11
-    runner.integrator.absolute_tolerance = 1e-16
-    runner.integrator.maximum_num_steps = 1_000_000
+    for setting, value in EFFORT.items():
+        setattr(runner.integrator, setting, value)
     runner.timeCourseSelections = list(selections)
     early = times[1:] - 1e-10 * times[-1]
     return dict(zip(selections, np.array(runner.simulate(times=[0.0, *early]))[1:].T, strict=True))

@@ -58,9 +58,8 @@ def set_residents(
             if links and not stock.stage:
                 share = _share(gain[name], np.maximum(lost, gained))
                 people += pooled(freed[stock.trip]) * _of_residents(stock, share)
-            if (
-                rounding and k
-            ):  # only one stock may round up, or they could hold more than there are
+            # Only one stock may round up, or together they could hold more than there are.
+            if rounding and k:
                 np.floor(people, out=people)
             elif rounding:
                 order = np.argsort(links.origin.values, kind="stable") if links else slice(None)

@@ -81,17 +81,18 @@ def _hold_parameters(names: Names) -> None:
     deciding: dict[str, list[Node]] = {}
     for event in names.file.events:
         own = list(_parameters_set(event, names))
-        for name in () if _lasts(event, names) else own:
-            value = _values(event, names, Scope())[name]
-            deciding.setdefault(name, []).extend([value, *_deciding(event, names, Scope())])
+        if own and not _lasts(event, names):
+            values = _values(event, names, Scope())
+            parts = _deciding(event, _timing(event, names, Scope()), names, Scope())
+            for name in own:
+                deciding.setdefault(name, []).extend([values[name], *parts])
     for name, parts in deciding.items():
         inputs = (names.graph.input(names.space.cells) for _ in range(2))
         names.held[name] = Held(*(names.strata.decided_by(given, parts) for given in inputs))
 
 
-def _deciding(event: Event, names: Names, scope: Scope) -> list[Node]:
+def _deciding(event: Event, timing: Timing, names: Names, scope: Scope) -> list[Node]:
     """All that decides where and when the event acts."""
-    timing = _timing(event, names, scope)
     parts = [timing.mask, *timing.first, timing.until, timing.every]
     return list(filter(None, [*parts, *_conditions(event, names, scope)]))
 
@@ -140,12 +141,12 @@ def _trigger(event: Event, lowered: Instant | Window, names: Names, scope: Scope
 
 
 def _instant(event: Event, names: Names, scope: Scope) -> Instant:
-    values = _values(event, names, scope)
+    values, timing = _values(event, names, scope), _timing(event, names, scope)
+    parts = _deciding(event, timing, names, scope)
     for name in values.keys() & names.by.keys():
-        parts, by = [values[name], *_deciding(event, names, scope)], names.by[name]
-        names.strata.check(parts, by, "this event", name, event.at())
-        values[name] = names.strata.hold(values[name], by)
-    return Instant(_timing(event, names, scope), values)
+        names.strata.check([values[name], *parts], names.by[name], "this event", name, event.at())
+        values[name] = names.strata.hold(values[name], names.by[name])
+    return Instant(timing, values)
 
 
 def _rivals(window: Window, layers: Iterable[tuple[int, Window]]) -> list[tuple[int, Node, Node]]:
@@ -195,7 +196,7 @@ def _values(event: Event, names: Names, scope: Scope) -> dict[str, Node]:
 def _window(event: Event, names: Names, spread: bool) -> Window:
     below = Scope(layer=len(names.windows))
     timing = _timing(event, names, below)
-    parts = _deciding(event, names, below)
+    parts = _deciding(event, timing, names, below)
     domain = names.space.cells if spread else join(*(part.domain for part in parts))
     if not (timing.mask.static or timing.every or event.condition):
         message = "this `where` is tested once, when the window opens, and is not a trigger"

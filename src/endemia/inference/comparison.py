@@ -64,7 +64,8 @@ class Comparison:
         times = np.linspace(system.model.clock.start, rows.end.max(), _CURVE_POINTS)
         cells = rows.take(np.repeat(np.flatnonzero(~rows.continues()), len(times)))
         fine = np.resize(times, len(cells))
-        predict = Predictor(system, [replace(one, rows=replace(cells, start=fine, end=fine))])
+        curve = replace(one, rows=replace(cells, start=fine, end=fine), complete=1.0)
+        predict = Predictor(system, [curve])
         return times, predict(self.likelihood.predict.inputs(members))[0].reshape(-1, len(times))
 
 

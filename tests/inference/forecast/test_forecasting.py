@@ -76,6 +76,26 @@ def test_incomplete_rows_are_made_up(tmp_path):
     assert found.latest.data[0, -1] == 200
 
 
+def test_an_incomplete_count_weighs_as_little_as_it_is(tmp_path):
+    found = forecast(
+        steady(tmp_path, enumerate([300, 30, 20], 1), forecast={"complete": [0.1] * 2})
+    )
+    expected = stats.nbinom(351, 1.2 / 2.2).ppf(LEVELS)
+    assert np.abs(found.latest.quantiles[0] - expected).max() <= 4
+
+
+@pytest.mark.parametrize("series", [False, True])
+def test_the_rows_of_a_back_test_are_not_taken_as_incomplete(tmp_path, series):
+    values, keys = [400] * 30 + [200], {"forecast": {"complete": [0.5]}}
+    own = steady(tmp_path, enumerate(values, 1), **keys)
+    if series:  # which has each origin read anew
+        own = drifting(tmp_path, values, guess=400, **keys)
+        own["parameters"]["inflow"] = {"series": str(write(tmp_path / "s.csv", "t,v\n0,1\n"))}
+    [earlier] = forecast(own, 1, backtest=1).backtest.outlooks
+    assert earlier.quantiles[0, 0, MEDIAN] == pytest.approx(400, abs=4)
+    assert earlier.no_change[0, 0, MEDIAN] == 400
+
+
 def test_delayed_cases_still_come_after_a_scenario_has_stopped_all_new_ones(tmp_path):
     def reported(t, wait=stats.gamma(4, scale=0.5)):  # noqa: B008
         fine = np.linspace(0, 8, 4001)

@@ -29,8 +29,8 @@ class Fitted:
         self.posed, self.seed, history = posed, seed, posed.history
         model, periods, first = posed.system.model, history.periods, history.observed[0]
         period = np.searchsorted(periods.middles, first.rows.end) - 1
-        values = first.rows.values / history.shares(model)[period.clip(0), 0]
-        observed = [replace(first, rows=replace(first.rows, values=values)), *history.observed[1:]]
+        complete = history.shares(model)[period.clip(0), 0]
+        observed = [replace(first, complete=complete), *history.observed[1:]]
         self.likelihood = likelihood = Likelihood(posed.system, observed, posed.families)
         if likelihood.observations <= len(likelihood.unknowns) and not likelihood.priors:
             message = f"the {likelihood.observations} observations up to the origin are too few"

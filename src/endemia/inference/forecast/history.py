@@ -43,6 +43,7 @@ class Periods:
     known: float  # the time up to which rows may be read
     closes: Array  # for each period, `known` if its row were the last
     dates: Sequence[str]  # and the last day of that row; in a study without dates, its time
+    revised: bool = False  # whether later rows exist, so that the last ones here are final
 
     @property
     def ahead(self) -> int:
@@ -59,7 +60,7 @@ class Periods:
     def earlier(self, past: int) -> "Periods":
         last = past + self.ahead
         closes, dates = self.closes[:last], self.dates[:last]
-        return Periods(self.edges[: last + 1], past, float(closes[past - 1]), closes, dates)
+        return Periods(self.edges[: last + 1], past, float(closes[past - 1]), closes, dates, True)
 
     def clock(self, clock: Clock) -> Clock:
         times = np.unique(np.r_[clock.start, self.edges.clip(clock.start)])
@@ -183,7 +184,8 @@ class History:
 
     def shares(self, model: Model) -> Array:
         """Of its final value, that each value has reached."""
-        written = model.file.forecast.complete if model.file.forecast else []
+        settings = None if self.periods.revised else model.file.forecast
+        written = settings.complete if settings else []
         shares = np.ones(self.values.shape)
         for k, text in zip(range(1, len(shares) + 1), reversed(written), strict=False):
             if not 0.05 <= (share := number(text)) <= 1:

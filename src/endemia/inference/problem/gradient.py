@@ -30,6 +30,7 @@ class _Reading:
         self.shape = *extent(one.node.domain), schedule.mean.shape[0]
         cells = np.arange(np.prod(self.shape)).reshape(self.shape)
         self.cells, self.size = at_rows(one, schedule, cells)[:, 0], cells.size
+        self.complete = one.complete
         self.value, self.room = Program([one.node], leaves), np.zeros(self.shape)
         with BUILDING:
             self.back = Pullback([(one.node, one.node.domain)], leaves, leaves)
@@ -40,10 +41,10 @@ class _Reading:
             for node, key, matrix, _, shape in self.parts
         }
         self.room[...] = self.value(self.given)[0]
-        return self.room.take(self.cells)
+        return self.room.take(self.cells) * self.complete
 
     def pull(self, amounts: Array, weights: dict[str, Array]) -> None:
-        spread = np.bincount(self.cells, amounts, self.size).reshape(self.shape)
+        spread = np.bincount(self.cells, amounts * self.complete, self.size).reshape(self.shape)
         found = dict(self.back([spread], self.given))
         for node, key, _, matrix, shape in self.parts:
             if node in found:

@@ -10,7 +10,7 @@ from endemia.engine.lowering.functions import Functions
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, warn
 from endemia.expressions.evaluate import evaluate
-from endemia.expressions.graph import UNIFORM, Node, downstream, upstream
+from endemia.expressions.graph import UNIFORM, Array, Node, downstream, upstream
 from endemia.expressions.tree import Expression, Term
 from endemia.inference.problem.delays import Delay
 from endemia.inference.problem.noise import NOISES, Noise, Size
@@ -42,6 +42,7 @@ class Observed:
     running_total: str | None  # a count that is observed as it stands, without new()
     strata: Sequence[Roster] = ()  # those that the data tell apart
     delay: Delay | None = None
+    complete: Array | float = 1.0  # the share of its final value that each row has so far
 
     def members(self, group: int) -> dict[str, str]:
         return {stratum.key: stratum.index.names[stratum.owner[group]] for stratum in self.strata}

@@ -173,7 +173,7 @@ class Predictor:
 
     def _read_off(self, one: Observed, schedule: Schedule, outputs: Mapping[str, Array]) -> Array:
         [value] = evaluate([one.node], given := parts_of(one, schedule, outputs))
-        return at_rows(one, schedule, value, bool(given)).T
+        return at_rows(one, schedule, value, bool(given)).T * one.complete
 
 
 def parts_of(one: Observed, schedule: Schedule, outputs: Mapping[str, Array]) -> dict[Node, Array]:

@@ -9,20 +9,23 @@ infected: [I]
 parameters:
   beta: {value: 0.165, label: transmission, unit: per day}
   gamma: {value: 1 / 7, label: recovery, unit: per day}
-  waning: {value: 1 / 500, label: loss of immunity, unit: per day}
+  waning: {value: 1 / 1100, label: loss of immunity, unit: per day}
   seen: {value: 0.5, label: share of infections that are reported}
-  unevenness: {value: 5, label: "the most exposed are infected first"}
-  mixing: {value: 0.965, label: "below 1, as cases cluster"}
+  immune: {value: 0.015, label: share immune at the start}
+  exposed: {value: 0.02, label: "share that is most exposed, and is infected first"}
+  braking: {value: 0.2, label: how much their immunity slows transmission}
+  mixing: {value: 0.955, label: "below 1, as cases cluster"}
   usual: {value: 2e-5, label: a usual share of infected}
   imported: {value: 2e-8, label: share of infected that comes from outside}
   seed: {value: 2e-5, label: share infected at the start}
 define:
   exposure: usual * (I / population / usual)^mixing + imported
+  slowing: (1 + R / population / exposed)^braking
 flows:
-  - S -> I: beta * population * (S / population)^unevenness * exposure
+  - S -> I: beta * S * exposure / slowing
   - I -> R: gamma * I
   - R -> S: waning * R
-initial: {S: population * (1 - seed), I: population * seed}
+initial: {S: population * (1 - seed - immune), I: population * seed, R: population * immune}
 count: {infections: S -> I}
 fit:
   data: {file: cases.csv, time: week_start, place: location}

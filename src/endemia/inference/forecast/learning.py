@@ -13,7 +13,7 @@ from endemia.expressions.graph import Array
 
 _LEAST_RATE = 0.01
 _OWN_RATE = 0.02  # at which one place departs from the others
-_STREAK = 1.0
+_STREAK = 1.5
 _FADE_RATE = 0.01
 _FADE = 0.8
 _BOUND = 8.0

@@ -17,7 +17,7 @@ from endemia.inference.problem.unknowns import Family
 
 Role = Literal["level", "season", "departure", "reporting"]
 USUAL_SD = 0.05  # of the drift in one period, until the data say otherwise
-_SLOW = 0.05  # the level's drift, beside that of the departure
+_SLOW = 0.06  # the level's drift, beside that of the departure
 _WAVES = (0.15, 0.05, 0.025)  # the sd of each harmonic before any data
 
 
@@ -58,7 +58,9 @@ class Terms:
         shock = (self.sds[family.scale.name] or USUAL_SD) if drifts else 0
         for k, shared in enumerate(sides):
             zero, part = np.zeros(mean.shape[-1]), len(sides) ** -0.5
-            self._add(family, "level", shared, zero if k else mean, sd * part, _SLOW * shock * part)
+            # Only a place's own level drifts: what all places share is apt to pass with the year.
+            level, slow = (zero, 0) if k else (mean, _SLOW * shock)
+            self._add(family, "level", shared, level, sd * part, slow)
             if drifts:
                 self._add(family, "departure", shared, zero, 2 * shock * part, shock * part)
             for n, size in enumerate(_WAVES if drifts and self.season else (), 1):

@@ -13,6 +13,7 @@ from endemia.expressions.graph import Array
 from endemia.inference.forecast.belief import Belief, balanced
 from endemia.inference.forecast.findings import LEVELS
 from endemia.inference.forecast.history import doubt_of
+from endemia.inference.forecast.holidays import Holidays
 from endemia.inference.forecast.learning import Learnt
 from endemia.inference.forecast.packing import Packing, deal
 from endemia.inference.forecast.posing import Posed
@@ -37,6 +38,7 @@ class Knowledge:
     belief: Belief
     learnt: tuple[Learnt, Learnt]  # of what is shared, and of each place
     sizes: Array  # of each series, the largest value so far
+    holidays: dict[int, Holidays]  # by observed name
 
 
 class Filter:
@@ -97,9 +99,11 @@ class Filter:
         ]
         own = np.hstack([own, *solved, self.packing.pack(runs.state)])
         learnt = Learnt.nothing(1, 1), Learnt.nothing(*self.series.shape)
-        return Knowledge(
-            0, belief.following(own, self.normal), learnt, np.zeros(len(self.history.source))
-        )
+        history = self.history
+        unknown = Holidays.unknown(history.periods, self.posed.system.model.clock)
+        holidays = dict.fromkeys(history.source[history.reported], unknown) if unknown else {}
+        sizes = np.zeros(len(history.source))
+        return Knowledge(0, belief.following(own, self.normal), learnt, sizes, holidays)
 
     def _motion(self, known: Knowledge) -> tuple[list[Array], list[Array]]:
         """For the shared terms and the own: the share that a period leaves, and its shocks."""
@@ -112,15 +116,19 @@ class Filter:
         return [kept[0][0], kept[1]], [shocks[0][0], shocks[1]]
 
     def _expect(
-        self,
-        runs: Runs,
-        period: int,
-        draws: tuple[Array, Array],
+        self, known: Knowledge, runs: Runs, period: int, draws: tuple[Array, Array]
     ) -> Array:
         members = self._members(*draws, self.history.periods.middles[period])
         runs.set(members)
-        shock = draws[0][self._flags[0][1]].sum(axis=0)
-        return runs.report(period) * np.exp(shock * self.history.logged[:, None])
+        shock = draws[0][self._flags[0][1]].sum(axis=0) * self.history.logged[:, None]
+        return runs.report(period) * np.exp(shock + self.calendar(known, slice(period, period + 1)))
+
+    def calendar(self, known: Knowledge, periods: slice) -> Array:
+        """The logs of its factors on the reports, as (series, periods)."""
+        effects = np.zeros((len(self.history.observed), periods.stop - periods.start))
+        for k, holidays in known.holidays.items():
+            effects[k] = holidays.effect(periods)
+        return effects[self.history.source]
 
     def _members(self, shared: Array, own: Array, t: float) -> dict[str, Array]:
         members, first = dict(self.terms.members(shared, own, t)), self.terms.means[1].shape[1]
@@ -159,7 +167,7 @@ class Filter:
         before = known.belief.moved((kept[0], own_kept), (shocks[0], np.pad(shocks[1], rest)))
         shared, own = before.draw(self.normal)
         self.packing.unpack(own[:, -self.packing.size :], runs.state)
-        means = self._expect(runs, period, (shared, own))
+        means = self._expect(known, runs, period, (shared, own))
         own[:, -self.packing.size :] = self.packing.pack(runs.state)
         values, trials = history.values[period] / share, history.trials[period]
         known = replace(known, sizes=np.fmax(known.sizes, np.abs(values)))
@@ -179,12 +187,20 @@ class Filter:
         doubted = noise + total * lone * ((surprise / _WILD) ** 2 - 1).clip(0)
         errors /= np.where(lone, 1, np.maximum(np.abs(surprise) / _MOST, 1))
         after = belief.given(errors, np.where(seen, doubted, np.inf))
+        # For small counts, the filter's scale moves less than the log does.
+        slope = np.nan_to_num(expected / (expected + history.counts)).clip(1e-9)[series]
+        logs = np.array([errors / slope, seen * slope**2 / total, spread / (spread + doubted)])
+        holidays = {
+            k: one.after(period, *logs[:, history.source[series] == k])
+            for k, one in known.holidays.items()
+        }
         of_model, of_noise = seen * spread / total, seen * learnable / total
         learnt = known.learnt[1].after(surprise, of_model, of_noise)
         calm = learnt.calm * of_model.mean(axis=1)
         common = known.learnt[0].eased(calm.mean(), calm.mean())
         learnt = learnt.eased(calm, learnt.calm * of_noise)
-        return self._learn(replace(known, learnt=(common, learnt)), before, after)
+        known = replace(known, learnt=(common, learnt), holidays=holidays)
+        return self._learn(known, before, after)
 
     def _learn(self, known: Knowledge, before: Belief, after: Belief) -> Knowledge:
         shared, own = known.learnt
@@ -235,7 +251,7 @@ class Filter:
                 half *= (sd[..., moving] / np.sqrt(np.mean(half**2, axis=-1)))[..., None]
                 values[..., moving, :] *= share[..., moving, None]
                 values[..., moving, :] += np.concatenate([half, -half], axis=-1)
-            means = self._expect(runs, period, (shared, own))
+            means = self._expect(known, runs, period, (shared, own))
             levels, variances = self._levels(known, means, history.trials[first - 1])
             off = levels - (mean := levels.mean(axis=1))[:, None]
             sd = np.sqrt((off * off + variances).mean(axis=1))

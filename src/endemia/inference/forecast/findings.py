@@ -68,6 +68,7 @@ class Outlook:
     above_channel: Array  # the chance: (targets, ahead)
     above_threshold: Array
     tried: int  # the earlier forecasts whose errors have set the widths
+    calendar: Array  # its factor on the model's reports: (targets, ahead)
 
     @property
     def ahead(self) -> int:

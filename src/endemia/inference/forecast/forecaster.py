@@ -56,6 +56,7 @@ class Forecaster:
         self.unplanned: dict[int, Array] = {}  # where that differs
         self.rough: dict[int, Array] = {}
         self.plain: dict[int, Array] = {}
+        self.calendar: dict[int, Array] = {}
         if not posed.drifts:
             from endemia.inference.forecast.fitted import Fitted
 
@@ -73,6 +74,8 @@ class Forecaster:
                 self.rough[known.period] = follower.onward(known, posed, rough=True)
             if known.period in wanted:
                 self.made[known.period] = follower.onward(known, posed)
+                ahead = slice(known.period, known.period + self.history.periods.ahead)
+                self.calendar[known.period] = follower.calendar(known, ahead)
                 if posed.system.events:
                     still = posed.unplanned(known.period)
                     self.unplanned[known.period] = follower.onward(known, still)
@@ -151,7 +154,7 @@ class Forecaster:
         lately = values[-1] - values[(past - 1 - _LAGS).clip(0)]
         ahead = run[..., level(0.5)] - values[-1, :, None]
         signs = np.stack(np.broadcast_arrays(ahead, usual, *lately[..., None]), axis=2)
-        sound = (self.shares[past - 1] >= _SOUND) & np.isinf(history.trials[0]) & history.logged
+        sound = (self.shares[past - 1] >= _SOUND) & history.reported
         return np.nan_to_num(signs).clip(-3, 3) * sound[:, None, None]
 
     def _outcomes(self, past: int, tried: range) -> Array:
@@ -238,6 +241,7 @@ class Forecaster:
             _chance(history, blended, channel[:, past:, 2]),
             _chance(history, blended, threshold[:, None].repeat(periods.ahead, 1)),
             len(self._tried(past)) * bool(self.posed.drifts),
+            np.exp(self.calendar.get(past, np.zeros(blended.shape[:2]))),
         )
 
 

@@ -166,6 +166,11 @@ class History:
         return self.of([one.noise.name != "normal" for one in self.observed])
 
     @cached_property
+    def reported(self) -> Array:
+        """Those that are in proportion to what is reported: no survey, and no normal noise."""
+        return self.logged & np.isinf(self.trials[0])
+
+    @cached_property
     def tested(self) -> Array:
         """As `trials`, with 1 for what is no survey."""
         return np.where(np.isinf(self.trials), 1, self.trials.clip(1))

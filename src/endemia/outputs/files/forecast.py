@@ -33,6 +33,8 @@ def write_forecast(
         name: dict(zip(FORECASTERS[1:], weights.T.round(4).tolist(), strict=True))
         for name, weights in latest.weights.items()
     }
+    pairs = zip(latest.targets, latest.calendar.round(3).tolist(), strict=True)
+    facts["calendar"] = {target.name: factors for target, factors in pairs}
     if backtest:
         write_table(folder / "backtest.csv", [_scores(backtest)])
         facts["backtest"] = {

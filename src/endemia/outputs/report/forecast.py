@@ -26,6 +26,7 @@ from endemia.outputs.report.sources import notices, sources
 from endemia.outputs.text.forecast import (
     BASELINES,
     advice,
+    calendar_effects,
     highest,
     is_worse,
     target_title,
@@ -53,6 +54,7 @@ def forecast_document(
         _paged(outlook, "forecast", say("Forecast"), charts.fan, caption, say),
     ]
     summary.append(_medians(charts, say))
+    summary += map(Paragraph, calendar_effects(outlook, charts.moments, say))
     warnings = notices(told, say) + [
         Notice(say(WARNINGS[one.code]), [say(SENTENCES[one.key], **one.arguments)])
         for one in forecast.warnings

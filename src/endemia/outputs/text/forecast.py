@@ -11,6 +11,7 @@ from endemia.outputs.text.summary import aligned, figure
 
 BASELINES = {"no_change": phrase("no change"), "same_season": phrase("same season")}
 _ROWS = 12
+_NOTABLE = 0.1  # of an effect of the calendar
 
 
 def target_title(target: Target, among: Sequence[Target]) -> str:
@@ -36,6 +37,20 @@ def advice(forecast: Forecast, say: Language) -> str:
         "This forecast has not been tried on the past. To do so, add --backtest {count}.",
         count=forecast.suggested,
     )
+
+
+def calendar_effects(outlook: Outlook, periods: Sequence[str], say: Language) -> Iterator[str]:
+    """So that a holiday is not taken for the end of an epidemic."""
+    factors = dict(zip((one.name for one in outlook.targets), outlook.calendar, strict=True))
+    for name, own in factors.items():
+        if own.min() < 1 - _NOTABLE:
+            yield f"{name}: " * (len(factors) > 1) + say(
+                "The data show fewer reports on certain days or holidays. The model allows for "
+                "that, most of all in the period ending {date}, which it lowers by {share}. "
+                "That need not be a fall in infections.",
+                date=periods[own.argmin()],
+                share=say.percent(round(1 - own.min(), 2)),
+            )
 
 
 def verdicts(backtest: Backtest, say: Language) -> Iterator[tuple[bool, str]]:
@@ -105,6 +120,7 @@ def forecast_text(forecast: Forecast) -> str:
     parts = [f"{forecast.title}\nForecast from {outlook.origin}", aligned(rows)]
     if len(shown) < len(outlook.targets):
         parts.append(f"These are the highest {len(shown)} of {len(outlook.targets):,} series.")
+    parts += calendar_effects(outlook, outlook.dates[-outlook.ahead :], Language())
     if backtest := forecast.backtest:
         lines = [text for _, text in verdicts(backtest, Language())]
         parts.append("\n".join([f"Back-test from {len(backtest.outlooks)} origins:", *lines]))

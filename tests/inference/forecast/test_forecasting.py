@@ -13,6 +13,8 @@ import endemia
 from endemia.inference.forecast import skill
 from endemia.inference.forecast.belief import Belief, balanced
 from endemia.inference.forecast.findings import LEVELS, interval_score
+from endemia.outputs.language import Language
+from endemia.outputs.language.messages import translate
 
 MEDIAN = 11
 WEEKS = simulate(200)
@@ -337,7 +339,7 @@ def test_a_model_that_cannot_follow_the_data_says_so(tmp_path):
     with pytest.warns(endemia.EndemiaWarning) as told:
         endemia.load(study(tmp_path, cases)).forecast(1)
     messages = " ".join(one.message.message for one in told)
-    assert "latest data of 1 series, such as cases in P1" in messages
+    assert "latest data of 1 series, such as 'cases, P1'" in messages
     assert "beta has drifted to the end of its range" in messages
 
 
@@ -365,3 +367,17 @@ def test_what_an_earlier_event_has_set_still_holds(tmp_path):
 def test_refusals(tmp_path, keys, options, words):
     with pytest.raises(endemia.EndemiaError, match=words):
         forecast(study(tmp_path, WEEKS[:12], **keys), **options)
+
+
+@pytest.mark.parametrize("code", ["pt", "es"])
+def test_the_caveats_of_a_forecast_are_translated(tmp_path, code):
+    cases = WEEKS[:20].copy()
+    cases[10:, 1], cases[:, 2] = 20_000, np.nan
+    scenarios = {"other": {"initial": {"I": 1}}, "fixed": {"parameters": {"beta": 0.1}}}
+    settings = {"seasonal": True, "blend": True, "complete": [0.9]}
+    with pytest.warns(endemia.EndemiaWarning) as told:
+        own = study(tmp_path, cases, scenarios=scenarios, forecast=settings)
+        endemia.load(own).forecast(1, origin=day(25))
+    texts = {text for one in told for text in (one.message.message, one.message.remedy) if text}
+    assert len(texts) > 15
+    assert [text for text in texts if " the " in f" {translate(text, Language(code))}"] == []

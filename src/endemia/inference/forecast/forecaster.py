@@ -252,8 +252,9 @@ def _tell_of_strain(follower: Filter, known: Knowledge) -> None:
         warn("identifiability", message, where, "Widen the range, if values beyond it make sense.")
     if len(lost := follower.lost(known)):
         one = _targets(follower.history)[lost[0]]
+        example = ", ".join(filter(None, [one.label, one.place]))
         message = f"the model does not follow the latest data of {len(lost)} series, such as"
-        message += f" {one.label}{f' in {one.place}' * bool(one.place)}, so do not trust it there"
+        message += f" '{example}', so do not trust it there"
         warn("assumption", message, where, "Check those rows, and the share that is reported.")
 
 

@@ -131,7 +131,7 @@ def _tell_of_assumptions(base: System, posed: Posed, origin: Origin) -> None:
         warn("reading", message, file.at("fit"), "Add the newer rows, or raise --ahead.")
     first = history.observed[0]
     if lacking := [p for k, p in enumerate(first.places or ()) if k not in history.place]:
-        message = f"{len(lacking)} place(s), such as {lacking[0]}, have no data and get no forecast"
+        message = f"{len(lacking)} place(s), such as '{lacking[0]}', have no data, so no forecast"
         warn("reading", message, file.at("fit"))
 
 

@@ -18,8 +18,10 @@ def with_forecast(draft, path, options, interpreted, triggered):
     by_place = draft.places and draft.pick(0, 1)
     cases = cases if by_place else cases.sum(axis=1, keepdims=True)
     places = [{"place": name} for name in draft.places] if by_place else [{}]
+    complete = draft.pick(1, 0.98)
+    draft.study["forecast"] = {"complete": [complete]}
     draft.tables["cases.csv"] = [
-        {"time": t + 1, **place, "seen": float(row[k])}
+        {"time": t + 1, **place, "seen": float(row[k]) * (complete if t == 5 else 1)}
         for t, row in enumerate(cases)
         for k, place in enumerate(places)
     ]
@@ -29,6 +31,8 @@ def with_forecast(draft, path, options, interpreted, triggered):
     if not triggered and draft.pick(0, 1, 1):
         estimate["drift"] = {"every": 1, "sd": 1e-4}
     observe = {"seen": {"model": "new(cases)", "noise": "normal", "sd": 0.01}}
+    if cases.min() > 0 and draft.pick(0, 1):  # in which the filter looks for weekends too
+        observe["seen"] |= {"noise": "lognormal", "sd": 1e-3}
     draft.study["fit"] = {"data": "cases.csv", "observe": observe, "estimate": {"factor": estimate}}
     study = endemia.load(write(draft, path.parent))
     if "map" in draft.study:

@@ -44,7 +44,7 @@ FAILED_COMPUTATION = {
     "cluster": "The cluster cannot be reached, or cannot run the job.",
 }
 WARNINGS = {
-    "unused": "A parameter or link is never used.",
+    "unused": "Something in the study has no effect.",
     "reading": "A file was read with an assumption that you should know of.",
     "rounded": "Values were rounded to whole individuals.",
     "negative-rate": "The rate of a flow turned negative, so individuals moved against its arrow.",

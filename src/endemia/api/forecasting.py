@@ -12,7 +12,7 @@ from endemia.engine.system import System
 from endemia.errors import EndemiaError, EndemiaWarning, Where, collect_warnings, warn
 from endemia.inference.forecast import forecasting
 from endemia.inference.forecast.findings import Forecast
-from endemia.inference.forecast.posing import check_scenario
+from endemia.inference.forecast.posing import Origin, check_scenario
 from endemia.inputs.dates.days import parse_date
 from endemia.inputs.receipts import collect_receipts
 from endemia.outputs.files.folder import publishing
@@ -40,7 +40,7 @@ def forecast(
     moments = origin if isinstance(origin, list | tuple) else [] if origin is None else [origin]
     origins = list(dict.fromkeys(_origin(base.model.clock, one) for one in moments))
     request = forecasting.Request(
-        int(ahead), origins or [forecasting.Origin()], int(backtest or 0), options.settle_seed(seed)
+        int(ahead), origins or [Origin()], int(backtest or 0), options.settle_seed(seed)
     )
     with collect_warnings() as of_input, collect_receipts() as read:
         others = list(_scenarios(study, base, scenario, values))
@@ -77,7 +77,7 @@ def _system(study: Scenarios, name: str, values: Values | None) -> System:
     return system
 
 
-def _origin(clock: Clock, moment: object) -> forecasting.Origin:
+def _origin(clock: Clock, moment: object) -> Origin:
     """A date takes in the whole of that day."""
     written = str(moment.date() if isinstance(moment, datetime) else moment)
     text, calendar = Text.at(written, Where(f"--origin {written}")), clock.calendar
@@ -88,9 +88,9 @@ def _origin(clock: Clock, moment: object) -> forecasting.Origin:
         )
     if day:
         end = calendar.time(min(day, date(9998, 1, 1)) + timedelta(1), text.where)
-        return forecasting.Origin(end, str(day))
+        return Origin(end, str(day))
     t = number(clock.moment(text))
-    return forecasting.Origin(t + 1e-9 * max(abs(t), 1), f"{t:.10g}")
+    return Origin(t + 1e-9 * max(abs(t), 1), f"{t:.10g}")
 
 
 def _scenarios(

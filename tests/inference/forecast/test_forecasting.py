@@ -339,8 +339,49 @@ def test_a_model_that_cannot_follow_the_data_says_so(tmp_path):
     with pytest.warns(endemia.EndemiaWarning) as told:
         endemia.load(study(tmp_path, cases)).forecast(1)
     messages = " ".join(one.message.message for one in told)
-    assert "latest data of 1 series, such as 'cases, P1'" in messages
+    assert "in 1 series, such as 'cases, P1', the model does not follow" in messages
     assert "beta has drifted to the end of its range" in messages
+
+
+def flat(folder, factors, seed=0, **keys):
+    """Three quiet years of 500 a week, and then so many times that."""
+    means = 500 * np.r_[np.ones(156), factors]
+    cases = np.random.default_rng(seed).negative_binomial(30, 30 / (30 + means))[:, None]
+    own = study(folder, cases.astype(float), **keys)
+    own["places"][0]["size"] *= 100
+    own["initial"], own["parameters"]["beta"] = {"S": "size", "I": 1800}, 0.2
+    return own
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_an_outbreak_after_quiet_years_is_followed_and_told(tmp_path, seed):
+    settings = {"seasonal": True, "blend": True, "threshold": 1000}
+    own = endemia.load(flat(tmp_path, 1.5 ** np.arange(1, 5), seed, forecast=settings))
+    with pytest.warns(endemia.EndemiaWarning, match="risen far faster than usual"):
+        found = own.forecast(2).latest
+    low, median, high = found.quantiles[0, 0, [0, MEDIAN, -1]]
+    assert low < 500 * 1.5**5 < high and median > 0.8 * found.data[0, -1]
+    assert found.above_threshold.min() > 0.95
+
+
+def test_the_end_of_a_fault_in_the_reporting_is_no_outbreak(tmp_path):
+    with pytest.warns(endemia.EndemiaWarning, match="a recent value is far from"):
+        found = endemia.load(flat(tmp_path, [0.05, 0, 2, 1.5])).forecast(4).latest
+    assert 250 < found.quantiles[0, -1, MEDIAN] < 1000
+
+
+def test_the_first_reports_of_a_delay_do_not_use_up_the_susceptible(tmp_path):
+    own = flat(tmp_path, [])
+    own["fit"]["observe"]["cases"]["delay"] = {"mean": 35, "sd": 14}
+    assert forecast(own, origin=day(40)).latest.quantiles[0, :, MEDIAN] == pytest.approx(500, 0.2)
+
+
+@pytest.mark.parametrize("unit", ["month", "year"])
+def test_weeks_have_seven_days_in_any_unit(tmp_path, unit):
+    rows = [(day(week), 70) for week in range(55)]
+    time = {"unit": unit, "start": day(0), "end": 1}
+    own = steady(tmp_path, rows, "10 * rate * new(arrivals)", "week_start", time=time)
+    assert forecast(own, 12).latest.dates == [day(week, 6) for week in range(67)]
 
 
 def test_what_an_earlier_event_has_set_still_holds(tmp_path):

@@ -52,16 +52,49 @@ def test_a_dip_that_the_equations_explain_is_not_counted_twice(tmp_path):
     assert during / np.sqrt(before * after) == pytest.approx(0.5, abs=0.05)
 
 
-@pytest.mark.parametrize("dated", [True, False])
-def test_daily_reports_keep_their_weekends(tmp_path, dated):
-    random, week = np.random.default_rng(0), np.array([0.3, 1.5, 1.2, 1.1, 1.1, 1.1, 0.6])
-    means = 500 * np.tile(week, 13)
-    cases = random.negative_binomial(100, 100 / (100 + means))[:84, None].astype(float)
-    labels = [START + timedelta(k) if dated else k + 1 for k in range(84)]
-    own = study(tmp_path, cases, compartments=["C"], flows=[{"-> C": "1e4 * beta"}], initial={})
-    own |= {"count": {"infections": "-> C"}, "parameters": {"beta": 0.25}}
+OFFICE, CLOSED = [0.3, 1.5, 1.2, 1.1, 1.1, 1.1, 0.7], [0, 2, 1, 1, 1, 1, 1]
+
+
+def daily(folder, means, dated=True, **keys):
+    """`means` has a row for each day, and a week more than the data."""
+    cases = np.random.default_rng(0).negative_binomial(100, 100 / (100 + means[:-7])).astype(float)
+    labels = [START + timedelta(k) if dated else k + 1 for k in range(len(cases))]
+    own = study(folder, cases, compartments=["C"], flows=[{"-> C": "1e4 * beta"}], initial={})
+    own |= {"count": {"infections": "-> C"}, "parameters": {"beta": 0.25}, **keys}
     own["time"] = {"unit": "day", "start": str(START) if dated else 0, "end": 9}
-    own["fit"]["data"] = table(tmp_path / "days.csv", cases, labels, "date" if dated else "time")
-    quantiles = forecast(own, 7).latest.quantiles[0]
-    assert quantiles[:, MEDIAN] == pytest.approx(means[84:], rel=0.15)
-    assert (quantiles[:, -3] / quantiles[:, 2]).max() < 2.2
+    path = table(folder / "days.csv", cases, labels, "date" if dated else "time")
+    own["fit"]["data"] = {"file": path, "covers": "following" if dated else "preceding"}
+    return own
+
+
+@pytest.mark.parametrize(
+    ("weeks", "dated"),
+    [
+        ([[OFFICE]] * 12, True),
+        ([[OFFICE]] * 12, False),
+        ([[[0, 0, 0, 7, 0, 0, 0]]] * 12, True),
+        ([[CLOSED, CLOSED, [1] * 7]] * 12, True),
+        ([[CLOSED]] * 10 + [[[1] * 7]] * 24, True),
+    ],
+    ids=["office", "undated", "batches", "by place", "forgotten"],
+)
+def test_daily_reports_keep_their_weekdays_even_in_a_blend(tmp_path, weeks, dated):
+    means = 500.0 * np.hstack(weeks).T
+    found = forecast(daily(tmp_path, means, dated, forecast={"blend": True}), 7).latest
+    assert found.quantiles[..., MEDIAN] == pytest.approx(means[-7:].T, rel=0.17, abs=10)
+    assert (found.quantiles[..., -3] < 1.6 * means[-7:].T + 20).all()
+
+
+def test_a_weekly_event_is_not_counted_twice(tmp_path):
+    means = 500.0 * np.tile([0.5, 1, 1, 1, 1, 1, 1], 16)[:, None]
+    rest = {"from": 0, "until": 1, "every": 7, "set": {"beta": "beta / 2"}}
+    found = forecast(daily(tmp_path, means, events=[rest]), 7).latest
+    assert found.quantiles[..., MEDIAN] == pytest.approx(means[-7:].T, rel=0.17)
+
+
+def test_a_back_test_from_the_first_days_knows_no_later_weekday(tmp_path):
+    own = daily(tmp_path, 500.0 * np.tile(OFFICE, 5)[:, None])
+    earlier = forecast(own, 4, backtest=10).backtest.outlooks[0]
+    assert earlier.data.shape[1] < 21
+    alone = forecast(own, 4, origin=earlier.origin).latest
+    assert np.array_equal(earlier.quantiles, alone.quantiles)

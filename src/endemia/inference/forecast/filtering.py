@@ -13,9 +13,9 @@ from endemia.expressions.graph import Array
 from endemia.inference.forecast.belief import Belief, balanced
 from endemia.inference.forecast.findings import LEVELS
 from endemia.inference.forecast.history import doubt_of
-from endemia.inference.forecast.holidays import Holidays
-from endemia.inference.forecast.learning import Learnt
+from endemia.inference.forecast.learning import RUN, WILD, Learnt
 from endemia.inference.forecast.packing import Packing, deal
+from endemia.inference.forecast.patterns import OPEN, Patterns
 from endemia.inference.forecast.posing import Posed
 from endemia.inference.forecast.runs import Runs
 from endemia.inference.forecast.terms import Terms
@@ -23,9 +23,9 @@ from endemia.inference.problem.predictions import Predictor
 
 _USUAL_NOISE = 0.15**2  # the square of the relative error of a report, until the data say otherwise
 _SPARE_FACTORS = 2  # for what earlier shared shocks have left in the places
-_WILD = 4.0  # sds, beyond which a lone value is more likely a faulty report than a change
 _MOST = 6.0  # sds, that a run of such values can move the filter in one period
 _LOST = 2.0
+_RETRIES = 3
 _MEMBERS, _VALUES = 1024, 1_000_000
 _NORMAL = special.ndtri(LEVELS)
 
@@ -38,7 +38,10 @@ class Knowledge:
     belief: Belief
     learnt: tuple[Learnt, Learnt]  # of what is shared, and of each place
     sizes: Array  # of each series, the largest value so far
-    holidays: dict[int, Holidays]  # by observed name
+    patterns: Patterns
+
+    def with_own(self, learnt: Learnt) -> "Knowledge":
+        return replace(self, learnt=(self.learnt[0], learnt))
 
 
 class Filter:
@@ -72,6 +75,8 @@ class Filter:
         limits.CARRIED.check(self.factors + self.size, model.file.at("fit"), remedy)
         self.fewest = WIDTH * math.ceil(2 * (self.factors + self.size) / WIDTH)
         self.normal = self._balanced(np.random.default_rng(seed), self.fewest)
+        delays = [one.delay for one in history.observed]
+        self._waits = history.of([one.mean + 2 * one.sd if one else -np.inf for one in delays])
         self._flags = [
             [
                 terms.flags(side, "departure"),
@@ -99,19 +104,35 @@ class Filter:
         ]
         own = np.hstack([own, *solved, self.packing.pack(runs.state)])
         learnt = Learnt.nothing(1, 1), Learnt.nothing(*self.series.shape)
-        history = self.history
-        unknown = Holidays.unknown(history.periods, self.posed.system.model.clock)
-        holidays = dict.fromkeys(history.source[history.reported], unknown) if unknown else {}
-        sizes = np.zeros(len(history.source))
-        return Knowledge(0, belief.following(own, self.normal), learnt, sizes, holidays)
+        sizes = np.zeros(len(self.history.source))
+        patterns = Patterns.first(self.history, self.posed.system.model.clock)
+        return Knowledge(0, belief.following(own, self.normal), learnt, sizes, patterns)
+
+    def follow(self, shares: Array) -> Iterator[Knowledge]:
+        """After each period. On an alarm, the last few are gone through again with more drift."""
+        trail, learns = [self.begin()], self._flags[1][2].any()
+        for share in shares:
+            trail = [*trail[-RUN:], self.step(trail[-1], share)]
+            for _ in range(_RETRIES * learns):
+                if not (alarmed := trail[-1].learnt[1].alarmed).any():
+                    break
+                known, last = trail[0], trail[-1].period
+                trail = [known.with_own(known.learnt[1].roused(alarmed))]
+                t = self.history.periods.edges[known.period]
+                members = self._members(*known.belief.draw(self.normal), t)
+                self.runs = Runs(self.posed, members, (t, self.span[1]))
+                for again in shares[known.period : last]:
+                    trail.append(self.step(trail[-1], again))
+            yield trail[-1]
 
     def _motion(self, known: Knowledge) -> tuple[list[Array], list[Array]]:
         """For the shared terms and the own: the share that a period leaves, and its shocks."""
         kept, shocks = [], []
         for learnt, usual, flags in zip(known.learnt, self.terms.shocks, self._flags, strict=True):
             fading, passing, open_sd = flags
-            logs = open_sd * learnt.drift[:, None] + passing * learnt.noise[:, :1]
-            kept.append(np.where(fading, learnt.persistence, ~passing)[None])
+            drift = learnt.drift[:, None] + fading * learnt.alarm[:, None]
+            logs = open_sd * drift + passing * learnt.noise[:, :1]
+            kept.append(np.where(fading, learnt.kept[:, None], ~passing))
             shocks.append(usual * np.exp(logs / 2))
         return [kept[0][0], kept[1]], [shocks[0][0], shocks[1]]
 
@@ -121,14 +142,7 @@ class Filter:
         members = self._members(*draws, self.history.periods.middles[period])
         runs.set(members)
         shock = draws[0][self._flags[0][1]].sum(axis=0) * self.history.logged[:, None]
-        return runs.report(period) * np.exp(shock + self.calendar(known, slice(period, period + 1)))
-
-    def calendar(self, known: Knowledge, periods: slice) -> Array:
-        """The logs of its factors on the reports, as (series, periods)."""
-        effects = np.zeros((len(self.history.observed), periods.stop - periods.start))
-        for k, holidays in known.holidays.items():
-            effects[k] = holidays.effect(periods)
-        return effects[self.history.source]
+        return runs.report(period) * np.exp(shock) * known.patterns.factors(period, period + 1)
 
     def _members(self, shared: Array, own: Array, t: float) -> dict[str, Array]:
         members, first = dict(self.terms.members(shared, own, t)), self.terms.means[1].shape[1]
@@ -170,6 +184,9 @@ class Filter:
         means = self._expect(known, runs, period, (shared, own))
         own[:, -self.packing.size :] = self.packing.pack(runs.state)
         values, trials = history.values[period] / share, history.trials[period]
+        # With a delay, the first reports are of cases from before the study's start.
+        values[history.periods.edges[period] < self.span[0] + self._waits] = np.nan
+        values[known.patterns.factors(period, period + 1)[:, 0] < OPEN] = np.nan
         known = replace(known, sizes=np.fmax(known.sizes, np.abs(values)))
         levels = self._levels(known, means, trials)[0]
         belief = before.following(np.hstack([own, levels[series]]), self.normal)
@@ -182,24 +199,21 @@ class Filter:
         seen = ~np.isnan(errors) & (series >= 0)
         errors, spread = np.where(seen, errors, 0), belief.variances()[:, self.size :]
         total = spread + noise
-        surprise, last = errors / np.sqrt(total), known.learnt[1].surprise
-        lone = surprise * last < _WILD * np.abs(surprise)
-        doubted = noise + total * lone * ((surprise / _WILD) ** 2 - 1).clip(0)
+        surprise, last = errors / np.sqrt(total), known.learnt[1].surprises[0]
+        lone = surprise * last < WILD * np.abs(surprise)
+        doubted = noise + total * lone * ((surprise / WILD) ** 2 - 1).clip(0)
         errors /= np.where(lone, 1, np.maximum(np.abs(surprise) / _MOST, 1))
         after = belief.given(errors, np.where(seen, doubted, np.inf))
         # For small counts, the filter's scale moves less than the log does.
         slope = np.nan_to_num(expected / (expected + history.counts)).clip(1e-9)[series]
         logs = np.array([errors / slope, seen * slope**2 / total, spread / (spread + doubted)])
-        holidays = {
-            k: one.after(period, *logs[:, history.source[series] == k])
-            for k, one in known.holidays.items()
-        }
+        patterns = known.patterns.after(period, series, logs)
         of_model, of_noise = seen * spread / total, seen * learnable / total
         learnt = known.learnt[1].after(surprise, of_model, of_noise)
         calm = learnt.calm * of_model.mean(axis=1)
         common = known.learnt[0].eased(calm.mean(), calm.mean())
         learnt = learnt.eased(calm, learnt.calm * of_noise)
-        known = replace(known, learnt=(common, learnt), holidays=holidays)
+        known = replace(known, learnt=(common, learnt), patterns=patterns)
         return self._learn(known, before, after)
 
     def _learn(self, known: Knowledge, before: Belief, after: Belief) -> Knowledge:
@@ -213,11 +227,23 @@ class Filter:
             shock, half = after.shared[passing][None], np.full((1, 1), 0.5)
             shared = shared.after(shock / math.sqrt(gained), half, half)
             shared = shared.faded(before.shared[fading], after.shared[fading])
-        return replace(known, period=known.period + 1, belief=after, learnt=(shared, own))
+        return replace(known, period=known.period + 1, belief=after, learnt=(shared, own.later()))
 
     def lost(self, known: Knowledge) -> Array:
         """The series whose latest values keep lying far to one side of the model."""
         return self.series[np.abs(known.learnt[1].strain) > _LOST]
+
+    def unrest(self, known: Knowledge) -> Array:
+        """For each series, how far an alarm holds in its place."""
+        return known.learnt[1].unrest[self.history.place * (self.places > 1)]
+
+    def roused(self, known: Knowledge) -> Array:
+        """The series of the places with a new alarm, or a great one."""
+        return self.series[(known.learnt[1].alarm[:, None] > 1) & (self.series >= 0)]
+
+    def doubted(self, known: Knowledge) -> Array:
+        """The series whose latest values hold a wild one."""
+        return self.series[(np.abs(known.learnt[1].surprises[:RUN]) > WILD).any(axis=0)]
 
     def cornered(self, known: Knowledge) -> Iterator[str]:
         """The names that have drifted to a bound, in any place or group."""
@@ -238,13 +264,15 @@ class Filter:
         count = 0 if rough else min(_MEMBERS, _VALUES // (self.places * self.size) // WIDTH * WIDTH)
         random = np.random.default_rng([self.seed, first])
         normal = self._balanced(random, count) if count > self.fewest else self.normal
-        (shared, own), (kept, shocks) = known.belief.draw(normal), self._motion(known)
+        shared, own = known.belief.draw(normal)
         members = self._members(shared, own, edges[first])
         span = edges[first], edges[first + history.periods.ahead]
         runs = Runs(posed, members, span)
         self.packing.unpack(own[:, -self.packing.size :], runs.state)
-        terms = own[:, : kept[1].shape[1]]
+        terms = own[:, : self.terms.means[1].shape[1]]
         for period in range(first, first + history.periods.ahead):
+            kept, shocks = self._motion(known)
+            known = known.with_own(known.learnt[1].later())
             for values, share, sd in zip((shared, terms), kept, shocks, strict=True):
                 moving = np.flatnonzero(np.atleast_2d(sd)[0])
                 half = random.standard_normal((*sd[..., moving].shape, normal.shape[2] // 2))

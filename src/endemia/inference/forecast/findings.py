@@ -74,6 +74,11 @@ class Outlook:
     def ahead(self) -> int:
         return self.quantiles.shape[1]
 
+    def usual_calendar(self) -> dict[str, Array]:
+        """For each observed name, the median over its places and groups."""
+        names = np.array([target.name for target in self.targets])
+        return {str(k): np.median(self.calendar[names == k], axis=0) for k in dict.fromkeys(names)}
+
 
 @dataclass(frozen=True, eq=False)
 class Backtest:

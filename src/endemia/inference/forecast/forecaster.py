@@ -1,7 +1,9 @@
 """The forecast from one origin: the model's own, and what its record makes of it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +14,11 @@ from endemia.errors import EndemiaError, warn
 from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Array, extent
 from endemia.inference.forecast import baselines, skill
-from endemia.inference.forecast.filtering import Filter, Knowledge
-from endemia.inference.forecast.findings import (
-    LEVELS,
-    Outlook,
-    Target,
-    level,
-)
+from endemia.inference.forecast.caveats import tell_of_strain
+from endemia.inference.forecast.filtering import Filter
+from endemia.inference.forecast.findings import LEVELS, Outlook, level
 from endemia.inference.forecast.history import History, doubt_of, quietly
+from endemia.inference.forecast.patterns import OPEN, Patterns
 from endemia.inference.forecast.posing import Posed, pose_until
 from endemia.inference.notes import Caution
 
@@ -56,7 +55,8 @@ class Forecaster:
         self.unplanned: dict[int, Array] = {}  # where that differs
         self.rough: dict[int, Array] = {}
         self.plain: dict[int, Array] = {}
-        self.calendar: dict[int, Array] = {}
+        self.patterns: dict[int, Patterns] = defaultdict(partial(Patterns.none, self.history))
+        self.unrest: dict[int, Array] = {}
         if not posed.drifts:
             from endemia.inference.forecast.fitted import Fitted
 
@@ -67,20 +67,20 @@ class Forecaster:
             self.supposed = {name: fitted.onward(one) for name, one in scenarios.items()}
             return
         follower, wanted = Filter(posed, seed), {*pasts, last}
-        known, tried = follower.begin(), {one for past in wanted for one in self._tried(past)}
-        for share in self.shares:
-            known = follower.step(known, share)
+        tried = {one for past in wanted for one in self._tried(past)}
+        for known in follower.follow(self.shares):
+            if known.period in tried or known.period in wanted:
+                self.patterns[known.period] = known.patterns
             if known.period in tried:
                 self.rough[known.period] = follower.onward(known, posed, rough=True)
             if known.period in wanted:
                 self.made[known.period] = follower.onward(known, posed)
-                ahead = slice(known.period, known.period + self.history.periods.ahead)
-                self.calendar[known.period] = follower.calendar(known, ahead)
+                self.unrest[known.period] = follower.unrest(known)
                 if posed.system.events:
                     still = posed.unplanned(known.period)
                     self.unplanned[known.period] = follower.onward(known, still)
             report(known.period / last)
-        _tell_of_strain(follower, known)
+        tell_of_strain(follower, known)
         self.supposed = {name: follower.onward(known, one) for name, one in scenarios.items()}
 
     def _until(self, past: int) -> Posed:
@@ -113,16 +113,29 @@ class Forecaster:
 
             posed = self._until(past)
             found = dict(
-                zip(_targets(posed.history), Fitted(posed, self.seed).onward(posed), strict=True)
+                zip(posed.history.targets, Fitted(posed, self.seed).onward(posed), strict=True)
             )
             absent = np.full((self.history.periods.ahead, len(LEVELS)), np.nan)
-            self.rough[past] = np.array([found.get(one, absent) for one in _targets(self.history)])
+            self.rough[past] = np.array([found.get(one, absent) for one in self.history.targets])
         return self.rough[past]
 
     def _known(self, past: int) -> Array:
         """The values up to an origin; those of a survey, as if of as many as were last tested."""
         tested = self.history.tested[:past]
         return self.values[:past] * (tested[-1] / tested)
+
+    def _ordinary(self, past: int) -> Array:
+        """On the filter's scale, as they would have been without weekends and holidays."""
+        factors = self.patterns[past].factors(0, past)
+        values = self._known(past).T / np.where(factors > OPEN, factors, np.nan)
+        return self.history.scaled(values).T
+
+    def _factors(self, past: int) -> Array:
+        return self.patterns[past].factors(past, past + self.history.periods.ahead)
+
+    def _times(self, factors: Array, scaled: Array) -> Array:
+        history, factors = self.history, factors[..., None]
+        return np.where(factors == 1, scaled, history.scaled(history.unscaled(scaled) * factors))
 
     def _doubts(self, past: int) -> tuple[Array, Array]:
         """How much more variance than usual each value has, and the next, from chance or delay."""
@@ -137,23 +150,25 @@ class Forecaster:
         return chance + late, chance[-1]
 
     def _baselines(self, past: int) -> Array:
-        """On the filter's scale."""
+        """For a blend, on the filter's scale."""
         if past not in self.plain:
             history, season = self.history, self.model.clock.season
-            values, (doubts, more) = history.scaled(self._known(past).T).T, self._doubts(past)
+            values, (doubts, more) = self._ordinary(past), self._doubts(past)
             steady = baselines.no_change_in_doubt(values, doubts, history.periods.ahead)
-            same = baselines.same_season(history, values, season)
-            self.plain[past] = np.array([baselines.widened(one, more) for one in (steady, same)])
+            both = steady, baselines.same_season(history, values, season)
+            self.plain[past] = np.array(
+                [self._times(self._factors(past), baselines.widened(one, more)) for one in both]
+            )
         return self.plain[past]
 
     def _signs(self, past: int, run: Array) -> Array:
         """Growth as the run has it, as earlier years had it, and as it has lately been."""
-        history = self.history
-        values = history.scaled(self._known(past).T).T
+        history, values, factors = self.history, self._ordinary(past), self._factors(past)
         usual = baselines.usual_growth(history, values, self.model.clock.season)
         lately = values[-1] - values[(past - 1 - _LAGS).clip(0)]
-        ahead = run[..., level(0.5)] - values[-1, :, None]
+        ahead = run[..., level(0.5)] - self._times(factors, values[-1, :, None, None])[..., 0]
         signs = np.stack(np.broadcast_arrays(ahead, usual, *lately[..., None]), axis=2)
+        signs *= factors[..., None] > OPEN
         sound = (self.shares[past - 1] >= _SOUND) & history.reported
         return np.nan_to_num(signs).clip(-3, 3) * sound[:, None, None]
 
@@ -185,6 +200,9 @@ class Forecaster:
         record, blended = skill.Record(history, outcomes), model.copy()
         every = np.concatenate([earlier, model[:, None]], axis=1)
         signs = np.stack([self._signs(k, every[:, n]) for n, k in enumerate((*tried, past))], 1)
+        # The record is of ordinary times, in which an outbreak would look like a passing blip.
+        calm = 1 - self.unrest.get(past, np.zeros(len(run)))[:, None, None]
+        signs[:, -1] *= calm
         for k, one in enumerate(history.observed):
             own = history.source == k
             if self.posed.drifts:
@@ -195,7 +213,8 @@ class Forecaster:
                 plain = np.stack([self._baselines(k) for k in (*tried, past)], axis=2)
                 three = np.r_[every[None], plain]
                 weights[one.name] = skill.weights(record, three[:, :, :-1], own)
-                blended[own] = skill.blend(three[:, :, -1], weights[one.name])[own]
+                mixed = skill.blend(three[:, :, -1], weights[one.name])
+                blended[own] += (calm * (mixed - model))[own]
         return model, blended, weights
 
     def outlook(self, past: int) -> Outlook:
@@ -214,18 +233,17 @@ class Forecaster:
 
         # It is scored as the forecast hubs have it, in cases and not in their logs.
         steady = baselines.no_change(self._known(past), periods.ahead)
+        same = baselines.same_season(history, history.scaled(self._known(past).T).T, clock.season)
         supposed = self.supposed if past == periods.past else {}
         for name in (name for name, one in supposed.items() if np.allclose(one, self.made[past])):
             message = f"the scenario {name} changes nothing in the periods that are forecast"
-            warn(
-                "unused", message, self.model.file.at("scenarios"), "Check the times of its events."
-            )
+            warn("unused", message, getattr(name, "where", None), "Check the times of its events.")
         channel = baselines.channel(history, self._known(past), clock.season)[:, :last]
         threshold = _threshold(self.base, history)
         dates = periods.dates[:last]
         return Outlook(
             dates[past - 1],
-            _targets(history),
+            history.targets,
             periods.edges[1 : last + 1],
             dates,
             history.values[:past].T,
@@ -233,7 +251,7 @@ class Forecaster:
             shown(blended),
             shown(model),
             shown(history.scaled(steady)),
-            shown(self._baselines(past)[1]),
+            shown(baselines.widened(same, self._doubts(past)[1])),
             {name: shown(skill.carried(history, q, still, mixed)) for name, q in supposed.items()},
             weights,
             channel,
@@ -241,36 +259,8 @@ class Forecaster:
             _chance(history, blended, channel[:, past:, 2]),
             _chance(history, blended, threshold[:, None].repeat(periods.ahead, 1)),
             len(self._tried(past)) * bool(self.posed.drifts),
-            np.exp(self.calendar.get(past, np.zeros(blended.shape[:2]))),
+            self._factors(past),
         )
-
-
-def _tell_of_strain(follower: Filter, known: Knowledge) -> None:
-    where = follower.posed.system.model.file.at("fit")
-    for name in follower.cornered(known):
-        message = f"{name} has drifted to the end of its range"
-        warn("identifiability", message, where, "Widen the range, if values beyond it make sense.")
-    if len(lost := follower.lost(known)):
-        one = _targets(follower.history)[lost[0]]
-        example = ", ".join(filter(None, [one.label, one.place]))
-        message = f"the model does not follow the latest data of {len(lost)} series, such as"
-        message += f" '{example}', so do not trust it there"
-        warn("assumption", message, where, "Check those rows, and the share that is reported.")
-
-
-def _targets(history: History) -> list[Target]:
-    targets = []
-    for k, place, group in zip(history.source, history.place, history.group, strict=True):
-        one = history.observed[k]
-        members = ", ".join(one.members(group).values()) or (one.groups and one.groups[group])
-        targets.append(
-            Target(
-                one.name,
-                one.places[place] if one.places else None,
-                str(members) if members else None,
-            )
-        )
-    return targets
 
 
 def _threshold(base: System, history: History) -> Array:

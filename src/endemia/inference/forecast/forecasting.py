@@ -1,6 +1,5 @@
 """A forecast from end to end: its checks, its origins and its back-test."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +7,8 @@ import numpy as np
 
 from endemia import limits, progress
 from endemia.engine.system import System
-from endemia.errors import EndemiaError, warn
+from endemia.errors import EndemiaError
+from endemia.inference.forecast.caveats import tell_of_assumptions
 from endemia.inference.forecast.findings import (
     FORECASTERS,
     Backtest,
@@ -19,17 +19,17 @@ from endemia.inference.forecast.findings import (
 )
 from endemia.inference.forecast.forecaster import SETTLING, Forecaster
 from endemia.inference.forecast.history import FEWEST, find_periods, quietly
-from endemia.inference.forecast.posing import Posed, pose_scenario, pose_until
+from endemia.inference.forecast.patterns import FIRST_DAYS
+from endemia.inference.forecast.posing import (
+    Origin,
+    Posed,
+    pose_scenario,
+    pose_until,
+    unknown_series,
+)
 from endemia.inference.problem.unknowns import fit_section
-from endemia.study.model import Model
 
 _SUGGESTED = 20  # origins of a back-test
-
-
-@dataclass(frozen=True)
-class Origin:
-    known: float = math.inf  # the time up to which rows may be read
-    label: str | None = None  # by default, the last day of the data
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,13 @@ def forecast(base: System, others: Sequence[System], request: Request, title: st
     with np.errstate(all="ignore"):
         for origin in origins:
             posed = pose_until(base, find_periods(base, origin.known, request.ahead))
-            _tell_of_assumptions(base, posed, origin)
+            tell_of_assumptions(base, posed, origin)
             pasts = _backtest_origins(posed, request.backtest) if origin is origins[-1] else []
             values = (len(origins) + len(pasts)) * len(posed.history.source) * request.ahead
             limits.FORECAST_VALUES.check(values, None, "Use fewer origins, or fewer periods ahead.")
             # With a series, each origin has its own idea of the times after it.
-            together = bool(posed.drifts) and not _series(base.model)
+            together = bool(posed.drifts) and not unknown_series(base.model)
+            together &= min(pasts, default=FIRST_DAYS) >= FIRST_DAYS
             scenarios = {one.model.scenario: pose_scenario(posed, base, one) for one in others}
             with progress.task("Forecasting") as report:
                 maker = Forecaster(base, posed, scenarios, pasts * together, request.seed, report)
@@ -91,48 +92,6 @@ def _check(base: System, request: Request) -> None:
     for found, key, message, remedy in faults:
         if found:
             raise EndemiaError("method", message, file.at(key), remedy)
-
-
-def _series(model: Model) -> list[str]:
-    """A series that is estimated, as in a fitted study, is only a first guess."""
-    file, estimated = model.file, fit_section(model).estimate
-    given = {name: one for name, one in file.parameters.items() if name not in estimated}
-    names = [name for name, one in given.items() if one.series and not one.repeat]
-    return [*names, *(name for name, link in file.links.items() if link.time)]
-
-
-def _tell_of_assumptions(base: System, posed: Posed, origin: Origin) -> None:
-    file, history, clock = base.model.file, posed.history, base.model.clock
-    periods, settings = history.periods, file.forecast
-    for name in _series(base.model):
-        message = f"after the origin, '{name}' goes on as its seasonal mean"
-        message += ", or as its last value if it has no whole season of rows"
-        warn(
-            "assumption",
-            message,
-            getattr(name, "where", None),
-            "To suppose others, use a scenario.",
-        )
-    seasons = periods.past * periods.length / (clock.season or math.inf)
-    if settings and settings.seasonal and seasons < 2:
-        message = f"the data span {seasons:.1f} seasons, too few to learn a seasonal mean well"
-        warn(
-            "assumption", message, settings.at("seasonal"), "Add earlier years, or remove the key."
-        )
-    if posed.drifts and periods.past < 3 * SETTLING:
-        message = f"{periods.past} periods say little about the drift, so the intervals are rough"
-        warn("assumption", message, file.at("fit"), "Add earlier data, if there are any.")
-    if settings and settings.complete and origin.label:
-        message = "the last rows before the origin are taken as incomplete, as `complete` says"
-        warn("assumption", message, settings.at("complete"), "Remove it if they have been revised.")
-    if origin.label and origin.known > periods.closes[periods.past] - periods.length / 50:
-        message = f"the data end at {periods.dates[periods.past - 1]}, so the periods that are"
-        message += f" forecast follow that, and not the origin {origin.label}"
-        warn("reading", message, file.at("fit"), "Add the newer rows, or raise --ahead.")
-    first = history.observed[0]
-    if lacking := [p for k, p in enumerate(first.places or ()) if k not in history.place]:
-        message = f"{len(lacking)} place(s), such as '{lacking[0]}', have no data, so no forecast"
-        warn("reading", message, file.at("fit"))
 
 
 def _possible_origins(posed: Posed, count: int) -> range:

@@ -14,6 +14,7 @@ from endemia import limits
 from endemia.engine.system import System
 from endemia.errors import EndemiaError, collect_warnings, warn
 from endemia.expressions.graph import Array, Integers
+from endemia.inference.forecast.findings import Target
 from endemia.inference.problem.observations import Observed
 from endemia.inference.problem.rows import Rows, Source, read_data
 from endemia.inference.problem.unknowns import fit_section
@@ -98,8 +99,14 @@ def find_periods(system: System, known: float, ahead: int) -> Periods:
     steps = np.arange(-math.ceil(1.1 * past), ahead + 2)
     edges = _by_months(calendar, ends, length, steps)
     if edges is None:
-        earlier = _along_rows(np.union1d(rows.start, ends), length, clock.start)
-        edges = np.r_[earlier, last + length * steps[steps >= 0]]
+        marks, start, step = np.union1d(rows.start, ends), clock.start, length
+        # Days and weeks are of one length in days, and not in the months or years of a study.
+        days = calendar.in_days(np.r_[start, marks])
+        whole = calendar.standard_unit in ("month", "year") and np.allclose(days, days.round(), 0)
+        if whole := whole and calendar.dated and length * (calendar.days or 0) < 27:
+            start, marks, step = days[0], days[1:], round(length * (calendar.days or 0))
+        edges = np.r_[_along_rows(marks, step, start), marks[-1] + step * steps[steps >= 0]]
+        edges = calendar.from_days(edges) if whole else edges
     edges = edges[edges >= clock.start - 1e-6 * length].clip(clock.start)
     # A level may be that at the start of its row, and a row may be named by the time it ends at.
     newest = rows.end.argmax()
@@ -156,6 +163,16 @@ class History:
     def of(self, flags: Sequence[object]) -> Array:
         """For each series, from a value for each observed name."""
         return np.array(flags)[self.source]
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        targets = []
+        for k, place, group in zip(self.source, self.place, self.group, strict=True):
+            one = self.observed[k]
+            members = ", ".join(one.members(group).values()) or (one.groups and one.groups[group])
+            where = one.places[place] if one.places else None
+            targets.append(Target(one.name, where, str(members) if members else None))
+        return targets
 
     @cached_property
     def counts(self) -> Array:

@@ -15,7 +15,7 @@ from endemia.study.clock import Clock
 
 _LONGEST = 10  # days, of a period in which a holiday still shows
 _AROUND_EASTER = np.arange(-9, 10)  # weeks
-_WEEKDAY_SD, _HOLIDAY_SD = 0.4, 0.08  # of an effect, before any data
+_SD = 0.08  # of an effect, before any data
 _SHARED_SD = 0.06  # of the error that is left in a mean over any number of places
 _WILD = 4.0  # sds
 _DOUBT = 3.0  # added to the squares of a record, so that a short one counts for little
@@ -45,17 +45,17 @@ class Holidays:
         calendar = clock.calendar
         if not calendar.days or (length := periods.length * calendar.days) > _LONGEST:
             return None
-        days = periods.middles * calendar.days
+        days = calendar.in_days(periods.middles)
         # A peak that fell between two steps would be halved, so the year has half steps too.
         steps = days * 52 / 365.25
-        parts = [_HOLIDAY_SD * 0.7 * np.hstack([_around(steps + k, 52, 8) for k in (0, 0.5)])]
-        if length < 1.5:
-            parts.append(_WEEKDAY_SD * _around(days - 0.5, 7, 3))
+        parts = [_SD * 0.7 * np.hstack([_around(steps + k, 52, 8) for k in (0, 0.5)])]
+        if length < 1.5:  # `Patterns` has counted what a weekly event in the study does, too
+            parts.append(_SD * _around(days - 0.5, 7, 3))
         if calendar.dated:
             dates = map(calendar.date, periods.middles)
             # These peak on Wednesdays, the middles of epidemiological weeks.
             weeks = np.array([[(day - easter(day.year)).days - 3] for day in dates]) / 7
-            parts.append(_HOLIDAY_SD * (1 - np.abs(weeks - _AROUND_EASTER)).clip(0))
+            parts.append(_SD * (1 - np.abs(weeks - _AROUND_EASTER)).clip(0))
         columns = np.hstack(parts)
         kinds = np.eye(len(parts)).repeat([part.shape[1] for part in parts], axis=0)
         none = np.zeros(len(kinds))

@@ -21,6 +21,12 @@ from endemia.study.document import from_python, plain
 from endemia.study.model import Model, amended, same_space
 
 
+@dataclass(frozen=True)
+class Origin:
+    known: float = math.inf  # the time up to which rows may be read
+    label: str | None = None  # by default, the last day of the data
+
+
 @dataclass(frozen=True, eq=False)
 class Posed:
     system: System
@@ -51,6 +57,14 @@ def pose_until(system: System, periods: Periods) -> Posed:
             families[k] = replace(family, variation=Variation(rosters) if rosters else None)
     system, observed = observe(replace(model, clock=clock), system.space, families)
     return Posed(system, tabulate(observed, periods), families, drifts)
+
+
+def unknown_series(model: Model) -> list[str]:
+    """Those that end at the origin. One that is estimated, as in a fitted study, is a guess."""
+    file, estimated = model.file, fit_section(model).estimate
+    given = {name: one for name, one in file.parameters.items() if name not in estimated}
+    names = [name for name, one in given.items() if one.series and not one.repeat]
+    return [*names, *(name for name, link in file.links.items() if link.time)]
 
 
 def _changed(base: Model, other: Model, key: str) -> set[str]:

@@ -84,7 +84,8 @@ def shifted(record: Record, scaled: Array, signs: Array, chosen: Array) -> Array
             ridge = np.diag(_RIDGE * squares.diagonal() + 1e-12)
             slopes = np.linalg.solve(squares + ridge, weighted @ y)
         found[middle] = slopes * apart**2 / (apart**2 + _SLOPES**2)
-    return scaled + (signs * record.smooth(found)).sum(axis=3, keepdims=True)
+    most = np.abs(signs[chosen, :-1]).max(axis=(0, 1))  # a regression says nothing beyond its data
+    return scaled + (signs.clip(-most, most) * record.smooth(found)).sum(axis=3, keepdims=True)
 
 
 def corrected(record: Record, scaled: Array, chosen: Array) -> Array:

@@ -5,6 +5,9 @@ import math
 from calendar import monthrange
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from endemia.errors import EndemiaError, Where
 from endemia.inputs.names import plain
 
@@ -85,6 +88,21 @@ class Calendar:
             return before + datetime.timedelta(math.floor(days + 1e-6))
         except (OverflowError, ValueError):
             raise _off_the_calendar(f"{t:g} {unit}s from {origin}", None) from None
+
+    def in_days(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Since `t` was 0. Months and years are not all of one length."""
+        return np.interp(times, *self._knots(times))
+
+    def from_days(self, days: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.interp(days, *self._knots(days / (self.days or 1))[::-1])
+
+    def _knots(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Times around these, and their days, between which the two go in step."""
+        if not (self.origin and self.standard_unit in _MONTHS):
+            return np.outer([1, self.days or 1], [times.min() - 1, times.max() + 1])
+        parts = _MONTHS[self.standard_unit] if self.twelfths else 1
+        knots = np.arange(math.floor(times.min()) - 1, times.max() + 2, 1 / parts)
+        return np.array([knots, [(self.date(t) - self.origin).days for t in knots]])
 
     def describe(self, start: float, end: float) -> str:
         """An instant, or a period with its last day included, in no language."""

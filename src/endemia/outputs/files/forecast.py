@@ -33,8 +33,7 @@ def write_forecast(
         name: dict(zip(FORECASTERS[1:], weights.T.round(4).tolist(), strict=True))
         for name, weights in latest.weights.items()
     }
-    pairs = zip(latest.targets, latest.calendar.round(3).tolist(), strict=True)
-    facts["calendar"] = {target.name: factors for target, factors in pairs}
+    facts["calendar"] = {k: own.round(3).tolist() for k, own in latest.usual_calendar().items()}
     if backtest:
         write_table(folder / "backtest.csv", [_scores(backtest)])
         facts["backtest"] = {

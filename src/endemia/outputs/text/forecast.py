@@ -41,14 +41,14 @@ def advice(forecast: Forecast, say: Language) -> str:
 
 def calendar_effects(outlook: Outlook, periods: Sequence[str], say: Language) -> Iterator[str]:
     """So that a holiday is not taken for the end of an epidemic."""
-    factors = dict(zip((one.name for one in outlook.targets), outlook.calendar, strict=True))
+    factors = outlook.usual_calendar()
     for name, own in factors.items():
         if own.min() < 1 - _NOTABLE:
             yield f"{name}: " * (len(factors) > 1) + say(
                 "The data show fewer reports on certain days or holidays. The model allows for "
                 "that, most of all in the period ending {date}, which it lowers by {share}. "
                 "That need not be a fall in infections.",
-                date=periods[own.argmin()],
+                date=periods[int(own.argmin())],
                 share=say.percent(round(1 - own.min(), 2)),
             )
 

@@ -97,7 +97,9 @@ def by_chance(draft, path, options, expected, method):
         theirs = shaped(twins[name], expected[name]) if twins else expected[name][None]
         # The mean of a nonlinear process is not quite the equations' solution.
         scatter = np.hypot(values.std(axis=0), theirs.std(axis=0)) / 8
-        allowed = 5 * scatter + 0.02 * abs(expected[name]).max() + 1
+        # An exact run may cross a threshold thrice within one leap, and so fire once more.
+        share = 0.15 if "each_time" in draft.features else 0.02
+        allowed = 5 * scatter + share * abs(expected[name]).max() + 1
         assert (np.abs(values.mean(axis=0) - theirs.mean(axis=0)) < allowed).all(), name
 
 

@@ -364,6 +364,42 @@ def test_an_outbreak_after_quiet_years_is_followed_and_told(tmp_path, seed):
     assert found.above_threshold.min() > 0.95
 
 
+def test_a_real_outbreak_after_a_year_without_cases_does_not_vanish():
+    with pytest.warns(endemia.EndemiaWarning, match="Samugari', the model does not follow"):
+        found = endemia.load("dengue-forecast").forecast(4, origin="2016-02-20").latest
+    [k] = [k for k, one in enumerate(found.targets) if one.place == "Samugari"]
+    assert list(found.data[k, -4:]) == [1, 2, 40, 101] and found.above_threshold[k].min() > 0.8
+    came = np.array([145, 45, 53, 20])
+    assert (found.quantiles[k, :, 2] < came).all() and (came < found.quantiles[k, :, -3]).all()
+    assert (found.scenarios["spraying"][k, 1:, MEDIAN] < found.quantiles[k, 1:, MEDIAN]).all()
+
+
+def test_growth_from_nothing_is_followed_without_an_explosion(tmp_path):
+    own = flat(tmp_path, [], infected=["I"], forecast={"blend": True})
+    own["flows"][0] = {"S -> I": "beta * S * (I + 0.1) / size"}
+    own["initial"]["I"] = 0.1
+    cases = np.r_[np.zeros(76), 2, 5, 12, 30, 70, 150][:, None]
+    own["fit"]["data"] = table(tmp_path / "cases.csv", cases)
+    low, median, high = forecast(own).latest.quantiles[0, 0, [2, MEDIAN, -3]]
+    assert 100 < median < 500 and low < 330 < high < 3000
+
+
+def test_an_alarm_names_the_series_that_rose(tmp_path):
+    own = flat(tmp_path, 1.5 ** np.arange(1, 5), 1)
+    text = (tmp_path / "cases.csv").read_text().splitlines()
+    write(tmp_path / "cases.csv", f"{text[0]},deaths\n" + "".join(f"{t},0\n" for t in text[1:]))
+    own["fit"]["observe"] = {"deaths": "1e-6 * new(infections)", **own["fit"]["observe"]}
+    with pytest.warns(endemia.EndemiaWarning, match="in 1 series, such as 'cases, P0', the rep"):
+        endemia.load(own).forecast(1)
+
+
+def test_a_parameter_that_an_earlier_event_has_fixed_cannot_drift(tmp_path):
+    own = study(tmp_path, WEEKS[:30], events=[{"at": day(20), "set": {"beta": "beta / 2"}}])
+    with pytest.raises(endemia.EndemiaError, match="use `from` in place of `at`"):
+        forecast(own)
+    assert forecast(own, origin=day(19)).method == "filter"
+
+
 def test_the_end_of_a_fault_in_the_reporting_is_no_outbreak(tmp_path):
     with pytest.warns(endemia.EndemiaWarning, match="a recent value is far from"):
         found = endemia.load(flat(tmp_path, [0.05, 0, 2, 1.5])).forecast(4).latest

@@ -9,7 +9,8 @@ from endemia.inference.forecast.history import History, latest
 
 _CHANNEL_YEARS = 7
 _SEASONS = 15
-_RECENT = 12  # periods
+_RECENT, _TURMOIL = 12, 6  # periods
+_STEPS = 0.2, 0.7  # bounds of a step in the log; a leap from nothing does not come again
 _NEAR = 1 / 24  # of the season: two weeks either way
 
 
@@ -56,6 +57,15 @@ def no_change_in_doubt(values: Array, doubts: Array, periods: int) -> Array:
         gain = np.nan_to_num((variance + step) / (variance + step + doubt), nan=1)
         mean, variance = value + (1 - gain) * np.nan_to_num(mean - value), gain * doubt
     return widened(plain + (mean - filled[-1])[:, None, None], variance)
+
+
+def in_turmoil(values: Array, logged: Array, periods: int) -> Array:
+    """The last value, give or take changes as large as the last few."""
+    filled = latest(values)[0][-_TURMOIL - 1 :]
+    step = np.sqrt((np.nan_to_num(np.diff(filled, axis=0)) ** 2).mean(axis=0))
+    step = np.where(logged, step.clip(*_STEPS), step)
+    spread = np.sqrt(np.arange(1, periods + 1))[:, None] * special.ndtri(LEVELS)
+    return filled[-1, :, None, None] + step[:, None, None] * spread
 
 
 def _in_earlier_years(history: History, values: Array, times: Array, years: Array) -> Array:

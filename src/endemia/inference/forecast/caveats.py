@@ -6,7 +6,8 @@ import numpy as np
 
 from endemia.engine.system import System
 from endemia.errors import warn
-from endemia.inference.forecast.filtering import Filter, Knowledge
+from endemia.inference.forecast.filtering import Knowledge
+from endemia.inference.forecast.following import Follower
 from endemia.inference.forecast.posing import Origin, Posed, unknown_series
 from endemia.study.clock import number
 
@@ -49,7 +50,7 @@ def tell_of_assumptions(base: System, posed: Posed, origin: Origin) -> None:
         warn("reading", message, file.at("fit"))
 
 
-def tell_of_strain(follower: Filter, known: Knowledge) -> None:
+def tell_of_strain(follower: Follower, known: Knowledge) -> None:
     where = follower.posed.system.model.file.at("fit")
     for name in follower.cornered(known):
         message = f"{name} has drifted to the end of its range"
@@ -57,7 +58,7 @@ def tell_of_strain(follower: Filter, known: Knowledge) -> None:
     lost, targets = follower.lost(known), follower.history.targets
     sudden = follower.roused(known)
     strains = [
-        (lost, "the model does not follow the latest data, so do not trust it",
+        (lost, "the model does not follow the latest data, so the forecast repeats the last value",
          "Check those rows, and the share that is reported."),
         (np.setdiff1d(sudden, lost),
          "the reports have lately risen far faster than usual, and the forecast may lag behind",
@@ -67,6 +68,6 @@ def tell_of_strain(follower: Filter, known: Knowledge) -> None:
          "If the reporting was at fault, leave those rows blank."),
     ]  # fmt: skip
     for series, what, remedy in (one for one in strains if len(one[0])):
-        first = targets[series[0]]
+        first = targets[series[known.sizes[series].argmax()]]
         example = ", ".join(filter(None, [first.label, first.place]))
         warn("assumption", f"in {len(series)} series, such as '{example}', {what}", where, remedy)

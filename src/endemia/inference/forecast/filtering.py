@@ -1,7 +1,6 @@
-"""Follows the data forward, a period at a time, with the state and the estimates it carries."""
+"""The filter's step through one period of data, and its forecast from what it then knows."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,8 +23,7 @@ from endemia.inference.problem.predictions import Predictor
 _USUAL_NOISE = 0.15**2  # the square of the relative error of a report, until the data say otherwise
 _SPARE_FACTORS = 2  # for what earlier shared shocks have left in the places
 _MOST = 6.0  # sds, that a run of such values can move the filter in one period
-_LOST = 2.0
-_RETRIES = 3
+_DAILY_RUN = 14
 _MEMBERS, _VALUES = 1024, 1_000_000
 _NORMAL = special.ndtri(LEVELS)
 
@@ -39,6 +37,7 @@ class Knowledge:
     learnt: tuple[Learnt, Learnt]  # of what is shared, and of each place
     sizes: Array  # of each series, the largest value so far
     patterns: Patterns
+    lack: Array  # in each place, the log of the last reports over those expected
 
     def with_own(self, learnt: Learnt) -> "Knowledge":
         return replace(self, learnt=(self.learnt[0], learnt))
@@ -103,27 +102,11 @@ class Filter:
             np.broadcast_to(members[name], (self.places, 1, self.fewest)) for name in self.solved
         ]
         own = np.hstack([own, *solved, self.packing.pack(runs.state)])
-        learnt = Learnt.nothing(1, 1), Learnt.nothing(*self.series.shape)
-        sizes = np.zeros(len(self.history.source))
         patterns = Patterns.first(self.history, self.posed.system.model.clock)
-        return Knowledge(0, belief.following(own, self.normal), learnt, sizes, patterns)
-
-    def follow(self, shares: Array) -> Iterator[Knowledge]:
-        """After each period. On an alarm, the last few are gone through again with more drift."""
-        trail, learns = [self.begin()], self._flags[1][2].any()
-        for share in shares:
-            trail = [*trail[-RUN:], self.step(trail[-1], share)]
-            for _ in range(_RETRIES * learns):
-                if not (alarmed := trail[-1].learnt[1].alarmed).any():
-                    break
-                known, last = trail[0], trail[-1].period
-                trail = [known.with_own(known.learnt[1].roused(alarmed))]
-                t = self.history.periods.edges[known.period]
-                members = self._members(*known.belief.draw(self.normal), t)
-                self.runs = Runs(self.posed, members, (t, self.span[1]))
-                for again in shares[known.period : last]:
-                    trail.append(self.step(trail[-1], again))
-            yield trail[-1]
+        run = _DAILY_RUN if patterns.daily else RUN
+        learnt = Learnt.nothing(1, 1, run), Learnt.nothing(self.places, self.series.shape[1], run)
+        sizes, lack = np.zeros(len(self.history.source)), np.zeros(self.places)
+        return Knowledge(0, belief.following(own, self.normal), learnt, sizes, patterns, lack)
 
     def _motion(self, known: Knowledge) -> tuple[list[Array], list[Array]]:
         """For the shared terms and the own: the share that a period leaves, and its shocks."""
@@ -214,6 +197,11 @@ class Filter:
         common = known.learnt[0].eased(calm.mean(), calm.mean())
         learnt = learnt.eased(calm, learnt.calm * of_noise)
         known = replace(known, learnt=(common, learnt), patterns=patterns)
+        came, due = (
+            np.where(seen & history.reported[series], part[series], 0).sum(axis=1)
+            for part in (values, means.mean(axis=1))
+        )
+        known = replace(known, lack=np.log(came / due))
         return self._learn(known, before, after)
 
     def _learn(self, known: Knowledge, before: Belief, after: Belief) -> Knowledge:
@@ -228,31 +216,6 @@ class Filter:
             shared = shared.after(shock / math.sqrt(gained), half, half)
             shared = shared.faded(before.shared[fading], after.shared[fading])
         return replace(known, period=known.period + 1, belief=after, learnt=(shared, own.later()))
-
-    def lost(self, known: Knowledge) -> Array:
-        """The series whose latest values keep lying far to one side of the model."""
-        return self.series[np.abs(known.learnt[1].strain) > _LOST]
-
-    def unrest(self, known: Knowledge) -> Array:
-        """For each series, how far an alarm holds in its place."""
-        return known.learnt[1].unrest[self.history.place * (self.places > 1)]
-
-    def roused(self, known: Knowledge) -> Array:
-        """The series of the places with a new alarm, or a great one."""
-        return self.series[(known.learnt[1].alarm[:, None] > 1) & (self.series >= 0)]
-
-    def doubted(self, known: Knowledge) -> Array:
-        """The series whose latest values hold a wild one."""
-        return self.series[(np.abs(known.learnt[1].surprises[:RUN]) > WILD).any(axis=0)]
-
-    def cornered(self, known: Knowledge) -> Iterator[str]:
-        """The names that have drifted to a bound, in any place or group."""
-        t = self.history.periods.middles[known.period - 1]
-        now = dict(self.terms.members(known.belief.shared[:, None], known.belief.own[..., None], t))
-        for scale in (family.scale for family in self.posed.families):
-            ends = np.isclose(now[scale.name][..., None], [scale.low, scale.high], atol=0)
-            if scale.name in self.posed.drifts and ends.any():
-                yield scale.name
 
     def onward(self, known: Knowledge, posed: Posed, rough: bool = False) -> Array:
         """Quantiles on the filter's scale, as (series, ahead, levels).

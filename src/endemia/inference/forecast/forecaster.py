@@ -15,8 +15,8 @@ from endemia.expressions.evaluate import evaluate
 from endemia.expressions.graph import Array, extent
 from endemia.inference.forecast import baselines, skill
 from endemia.inference.forecast.caveats import tell_of_strain
-from endemia.inference.forecast.filtering import Filter
 from endemia.inference.forecast.findings import LEVELS, Outlook, level
+from endemia.inference.forecast.following import Follower
 from endemia.inference.forecast.history import History, doubt_of, quietly
 from endemia.inference.forecast.patterns import OPEN, Patterns
 from endemia.inference.forecast.posing import Posed, pose_until
@@ -27,6 +27,7 @@ _TRIED_STEPS = 3000  # periods forecast from earlier origins, to learn from thei
 _TRIED_VALUES = 300_000  # series by origins by periods ahead
 _REFITS = 8
 _LAGS = np.array([1, 2, 4, 8])
+_RESCUED = 7, 23  # periods ahead, from 0, over which a lost model comes back into its own
 _SOUND = 0.9  # the share of its final value that an outcome must have reached
 
 
@@ -57,6 +58,7 @@ class Forecaster:
         self.plain: dict[int, Array] = {}
         self.patterns: dict[int, Patterns] = defaultdict(partial(Patterns.none, self.history))
         self.unrest: dict[int, Array] = {}
+        self.lost: dict[int, Array] = {}
         if not posed.drifts:
             from endemia.inference.forecast.fitted import Fitted
 
@@ -66,7 +68,7 @@ class Forecaster:
                 self.unplanned[last] = fitted.onward(posed.unplanned(last))
             self.supposed = {name: fitted.onward(one) for name, one in scenarios.items()}
             return
-        follower, wanted = Filter(posed, seed), {*pasts, last}
+        follower, wanted = Follower(posed, seed), {*pasts, last}
         tried = {one for past in wanted for one in self._tried(past)}
         for known in follower.follow(self.shares):
             if known.period in tried or known.period in wanted:
@@ -76,6 +78,7 @@ class Forecaster:
             if known.period in wanted:
                 self.made[known.period] = follower.onward(known, posed)
                 self.unrest[known.period] = follower.unrest(known)
+                self.lost[known.period] = follower.lost(known)
                 if posed.system.events:
                     still = posed.unplanned(known.period)
                     self.unplanned[known.period] = follower.onward(known, still)
@@ -155,6 +158,11 @@ class Forecaster:
             history, season = self.history, self.model.clock.season
             values, (doubts, more) = self._ordinary(past), self._doubts(past)
             steady = baselines.no_change_in_doubt(values, doubts, history.periods.ahead)
+            # After years of zeros, its changes would say that 500 is followed by just 500.
+            last = history.unscaled(steady[:, 0, level(0.5)])
+            steady = baselines.widened(
+                steady, np.nan_to_num(history.counts * last / (last + 1) ** 2)
+            )
             both = steady, baselines.same_season(history, values, season)
             self.plain[past] = np.array(
                 [self._times(self._factors(past), baselines.widened(one, more)) for one in both]
@@ -217,11 +225,21 @@ class Forecaster:
                 blended[own] += (calm * (mixed - model))[own]
         return model, blended, weights
 
+    def _rescued(self, past: int, run: Array) -> Array:
+        """Where the model has lost the data, its word counts only for later periods."""
+        ahead, lost = self.history.periods.ahead, self.lost.get(past, np.zeros(0, int))
+        plain = baselines.in_turmoil(self._ordinary(past), self.history.logged, ahead)
+        plain = self._times(self._factors(past), plain)
+        share, run = np.interp(np.arange(ahead), _RESCUED, [1, 0])[:, None], run.copy()
+        run[lost] += share * np.nan_to_num(plain - run)[lost]
+        return run
+
     def outlook(self, past: int) -> Outlook:
         history, clock, periods = self.history, self.model.clock, self.history.periods
         # The baselines know nothing of plans, so they are blended with the run that has none.
         still = self.unplanned.get(past, self.made[past])
         alone, mixed, weights = self._learn(past, still)
+        alone, mixed = (self._rescued(past, one) for one in (alone, mixed))
         model, blended = (skill.carried(history, self.made[past], still, q) for q in (alone, mixed))
         last = past + periods.ahead
         least = np.where((self.values[:past] < 0).any(axis=0), -np.inf, 0)

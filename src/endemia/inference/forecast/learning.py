@@ -21,7 +21,7 @@ _BOUND = 8.0
 _FINDING = 8  # periods, in which a run of great surprises is put down to the first guess
 _CALM, _CALM_RATE = 0.25, 0.3
 WILD = 4.0  # sds, beyond which a lone value is more likely a faulty report than a change
-RUN = 4  # periods, over which surprises to one side raise an alarm
+RUN = 4  # periods, over which surprises raise an alarm; short periods need more
 _ALARM, _EACH = 3.2, 3.1  # sds of their sum, and the most that one counts for
 _LASTING = 0.97  # the persistence under a full alarm
 _HIGHEST = 3.0  # of the drift and an alarm together
@@ -36,7 +36,7 @@ class Learnt:
     drift: Array  # (places,)
     noise: Array  # (places, series)
     strain: Array  # the mean of the last few surprises
-    surprises: Array  # (2 RUN, places, series), in sds; the newest comes first
+    surprises: Array  # (2 runs, places, series), in sds; the newest comes first
     alarm: Array  # (places,): added to `drift` for a while, after a sudden change
     gain: Array  # (places,): the share of the last surprise that the filter followed
     persistence: float = _FADE  # the share of a departure that is left after one period
@@ -46,9 +46,18 @@ class Learnt:
     square: float = 1.0  # the mean of the last few squares of surprises
 
     @classmethod
-    def nothing(cls, places: int, series: int) -> "Learnt":
-        none, surprises = np.zeros(places), np.zeros((2 * RUN, places, series))
+    def nothing(cls, places: int, series: int, run: int) -> "Learnt":
+        none, surprises = np.zeros(places), np.zeros((2 * run, places, series))
         return cls(none, surprises[0], surprises[0], surprises, none, none)
+
+    @property
+    def run(self) -> int:
+        return len(self.surprises) // 2
+
+    @property
+    def leapt(self) -> Array:
+        """The series with a wild high value that the one before it bears out."""
+        return (self.surprises[0] > WILD) & (self.surprises[1] > WILD / 2)
 
     @property
     def alarmed(self) -> Array:
@@ -56,8 +65,8 @@ class Learnt:
 
         A sudden fall is more often a fault in the reporting, and so is the rise that ends one.
         """
-        counts = np.arange(1, RUN + 1)[:, None, None]
-        sums = self.surprises[:RUN].clip(max=_EACH).cumsum(axis=0) / np.sqrt(counts)
+        counts = np.arange(1, self.run + 1)[:, None, None]
+        sums = self.surprises[: self.run].clip(max=_EACH).cumsum(axis=0) / np.sqrt(counts)
         rising = (sums > _ALARM).any(axis=0) & (self.surprises > -WILD).all(axis=0)
         room = (self.drift + self.alarm < _HIGHEST - _RAISE / 3) & (self.gain < _AWAKE)
         return rising.any(axis=1) & room & (self.steps >= RUN)
@@ -68,7 +77,7 @@ class Learnt:
         return replace(self, alarm=np.where(places, alarm, self.alarm))
 
     def later(self) -> "Learnt":
-        return replace(self, alarm=self.alarm * _SETTLE)
+        return replace(self, alarm=self.alarm * _SETTLE ** (RUN / self.run))
 
     @property
     def unrest(self) -> Array:
@@ -78,7 +87,8 @@ class Learnt:
     @property
     def kept(self) -> Array:
         """The persistence in each place. A sudden change lasts, whatever small ones did."""
-        return self.persistence - np.expm1(-self.alarm / 2) * max(_LASTING - self.persistence, 0)
+        more = max(_LASTING ** (RUN / self.run) - self.persistence, 0)
+        return self.persistence - np.expm1(-self.alarm / 2) * more
 
     def after(self, surprise: Array, of_model: Array, of_noise: Array) -> "Learnt":
         """With the shares of each surprise's variance that drift and noise can change."""

@@ -26,7 +26,9 @@ class Packing:
         needed = set(upstream([*read, *system.derivatives]))
         kin = {name: k for k, names in enumerate(populations(system.model)) for name in names}
         owner, pool = homes * (places > 1), np.full(len(homes) + 1, -1)
+        infected = np.arange(len(pool)) >= system.size  # as are those who wait to be reported
         for stock in system.stocks:
+            infected[stock.span] = stock.name in system.model.file.infected
             if stock.name in kin:
                 groups = extent(stock.node.domain)[1]
                 cell = homes[stock.span] * (places == 1) * groups + np.arange(stock.size) % groups
@@ -37,8 +39,17 @@ class Packing:
         self.pool, self.pools = pool[self.rows], np.unique(pool[pool >= 0])
         self.size = self.rows.shape[1] + len(self.pools)
         self.real = self.rows >= 0
+        self.infected = infected[self.rows] & self.real & bool(system.model.file.infected)
         people = (runs.state[self.rows, 0] * self.real).sum(axis=1)
         self.floor = 1e-12 * np.where(people > 0, people, 1)[:, None, None]
+
+    def lifted(self, logs: Array, lifts: Array) -> Array:
+        """With the logs of the infected raised in each place, to at most a tenth of its people."""
+        own, rows = logs.copy(), slice(-self.size, self.rows.shape[1] - self.size or None)
+        values = np.exp(own[:, rows]) * self.real
+        room = np.log(0.1 * values.sum(axis=1) / (values * self.infected).sum(axis=1))
+        own[:, rows] += self.infected * np.fmin(lifts, room).clip(0)[:, None]
+        return own
 
     def _sums(self) -> Array:
         return (self.pool[:, None] == self.pools[:, None]) * 1.0

@@ -1,7 +1,7 @@
 """The `fit` section as a forecast needs it: cut at the origin, and running on beyond it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -56,6 +56,11 @@ def pose_until(system: System, periods: Periods) -> Posed:
             rosters = family.variation.rosters
             families[k] = replace(family, variation=Variation(rosters) if rosters else None)
     system, observed = observe(replace(model, clock=clock), system.space, families)
+    for name in (name for name in drifts if name in system.held):
+        if _instants(system, periods.edges[periods.past], [name]):
+            message = f"an event with `at` sets {name} before the origin, so it cannot drift"
+            remedy = "To scale the path from some time on, use `from` in place of `at`."
+            raise EndemiaError("method", message, model.file.at("events"), remedy)
     return Posed(system, tabulate(observed, periods), families, drifts)
 
 
@@ -72,12 +77,12 @@ def _changed(base: Model, other: Model, key: str) -> set[str]:
     return {name for name in after if after[name] != before.get(name)}
 
 
-def _instants(system: System, until: float) -> int:
-    """How often events change compartments before then."""
+def _instants(system: System, until: float, names: Iterable[str]) -> int:
+    """How often events set any of these before then."""
     span = np.array([system.model.clock.start, until])
     firings = (f for _, due in timetable(system, Course(system, span[0]).given, span) for f in due)
     return sum(
-        isinstance(f.event, Instant) and bool(f.event.values.keys() & system.home) for f in firings
+        isinstance(f.event, Instant) and bool(f.event.values.keys() & names) for f in firings
     )
 
 
@@ -111,7 +116,7 @@ def pose_scenario(posed: Posed, base: System, other: System) -> Posed:
         remedy = f"To change the estimate, use an event, as in `set: {{{name}: {name} / 2}}`."
         warn("reading", message, model.file.at("scenarios"), remedy)
     origin = history.periods.edges[history.periods.past]
-    if _instants(other, origin) != _instants(base, origin):
+    if _instants(other, origin, other.home) != _instants(base, origin, base.home):
         message = f"the scenario {model.scenario} moves people before the origin, which is left out"
         warn("unused", message, model.file.at("scenarios"), "Give its events later times.")
     with quietly():

@@ -81,7 +81,7 @@ def daily(folder, means, dated=True, **keys):
 def test_daily_reports_keep_their_weekdays_even_in_a_blend(tmp_path, weeks, dated):
     means = 500.0 * np.hstack(weeks).T
     found = forecast(daily(tmp_path, means, dated, forecast={"blend": True}), 7).latest
-    assert found.quantiles[..., MEDIAN] == pytest.approx(means[-7:].T, rel=0.17, abs=10)
+    assert found.quantiles[..., MEDIAN] == pytest.approx(means[-7:].T, rel=0.17, abs=1)
     assert (found.quantiles[..., -3] < 1.6 * means[-7:].T + 20).all()
 
 

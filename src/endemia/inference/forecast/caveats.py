@@ -12,6 +12,7 @@ from endemia.inference.forecast.posing import Origin, Posed, unknown_series
 from endemia.study.clock import number
 
 _ROUGH = 24  # periods
+_NAMED = 12  # series, in one warning
 
 
 def tell_of_assumptions(base: System, posed: Posed, origin: Origin) -> None:
@@ -68,6 +69,6 @@ def tell_of_strain(follower: Follower, known: Knowledge) -> None:
          "If the reporting was at fault, leave those rows blank."),
     ]  # fmt: skip
     for series, what, remedy in (one for one in strains if len(one[0])):
-        first = targets[series[known.sizes[series].argmax()]]
-        example = ", ".join(filter(None, [first.label, first.place]))
+        largest = (targets[k] for k in series[np.argsort(-known.sizes[series])][:_NAMED])
+        example = "; ".join(", ".join(filter(None, [one.label, one.place])) for one in largest)
         warn("assumption", f"in {len(series)} series, such as '{example}', {what}", where, remedy)

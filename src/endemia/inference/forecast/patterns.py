@@ -80,4 +80,5 @@ def _ratios(reports: Array, usual: Array) -> Array:
     freedom = (weights.sum(axis=0) - leverage).sum(axis=0)
     within = (weights * (reports - ratios * usual) ** 2 / usual).sum(axis=(0, 1)) / freedom
     between = ((ratios - 1) ** 2 * sizes / leverage.clip(1e-9)).mean(axis=0)
-    return 1 + (ratios - 1) * np.where(freedom > 2, 1 - 2 * within / (between + 1e-300), 0).clip(0)
+    doubt = np.where(freedom > 2, 2 * within / (between + 1e-300), 1).clip(max=1)
+    return 1 + (ratios - 1) * (1 - doubt**2)

@@ -196,12 +196,11 @@ class Filter:
         calm = learnt.calm * of_model.mean(axis=1)
         common = known.learnt[0].eased(calm.mean(), calm.mean())
         learnt = learnt.eased(calm, learnt.calm * of_noise)
-        known = replace(known, learnt=(common, learnt), patterns=patterns)
         came, due = (
             np.where(seen & history.reported[series], part[series], 0).sum(axis=1)
             for part in (values, means.mean(axis=1))
         )
-        known = replace(known, lack=np.log(came / due))
+        known = replace(known, learnt=(common, learnt), patterns=patterns, lack=np.log(came / due))
         return self._learn(known, before, after)
 
     def _learn(self, known: Knowledge, before: Belief, after: Belief) -> Knowledge:

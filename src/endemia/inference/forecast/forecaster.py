@@ -225,21 +225,23 @@ class Forecaster:
                 blended[own] += (calm * (mixed - model))[own]
         return model, blended, weights
 
-    def _rescued(self, past: int, run: Array) -> Array:
+    def _rescued(self, past: int, *runs: Array) -> Sequence[Array]:
         """Where the model has lost the data, its word counts only for later periods."""
-        ahead, lost = self.history.periods.ahead, self.lost.get(past, np.zeros(0, int))
+        ahead, lost = self.history.periods.ahead, self.lost.get(past)
+        if lost is None or not len(lost):
+            return runs
         plain = baselines.in_turmoil(self._ordinary(past), self.history.logged, ahead)
         plain = self._times(self._factors(past), plain)
-        share, run = np.interp(np.arange(ahead), _RESCUED, [1, 0])[:, None], run.copy()
-        run[lost] += share * np.nan_to_num(plain - run)[lost]
-        return run
+        share, rescued = np.interp(np.arange(ahead), _RESCUED, [1, 0])[:, None], np.array(runs)
+        rescued[:, lost] += share * np.nan_to_num(plain - rescued)[:, lost]
+        return list(rescued)
 
     def outlook(self, past: int) -> Outlook:
         history, clock, periods = self.history, self.model.clock, self.history.periods
         # The baselines know nothing of plans, so they are blended with the run that has none.
         still = self.unplanned.get(past, self.made[past])
         alone, mixed, weights = self._learn(past, still)
-        alone, mixed = (self._rescued(past, one) for one in (alone, mixed))
+        alone, mixed = self._rescued(past, alone, mixed)
         model, blended = (skill.carried(history, self.made[past], still, q) for q in (alone, mixed))
         last = past + periods.ahead
         least = np.where((self.values[:past] < 0).any(axis=0), -np.inf, 0)

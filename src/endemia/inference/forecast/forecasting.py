@@ -53,6 +53,7 @@ def forecast(base: System, others: Sequence[System], request: Request, title: st
             limits.FORECAST_VALUES.check(values, None, "Use fewer origins, or fewer periods ahead.")
             # With a series, each origin has its own idea of the times after it.
             together = bool(posed.drifts) and not unknown_series(base.model)
+            # And the filter reads its first days together, so an origin among them is read anew.
             together &= min(pasts, default=FIRST_DAYS) >= FIRST_DAYS
             scenarios = {one.model.scenario: pose_scenario(posed, base, one) for one in others}
             with progress.task("Forecasting") as report:

@@ -333,6 +333,14 @@ def test_scenarios_go_on_from_the_same_state(tmp_path):
         forecast(own, scenario="other")
 
 
+def test_a_scenario_that_changes_nothing_is_pointed_at(tmp_path):
+    scenarios = {"half": {"parameters": {"contact": 0.5}}, "same": {"parameters": {"contact": 1}}}
+    with pytest.warns(endemia.EndemiaWarning) as told:
+        endemia.load(study(tmp_path, WEEKS[:30], scenarios=scenarios)).forecast(1)
+    [idle] = [one.message for one in told if "changes nothing" in str(one.message)]
+    assert "same" in str(idle.where)
+
+
 def test_a_model_that_cannot_follow_the_data_says_so(tmp_path):
     cases = WEEKS[:30].copy()
     cases[15:, 1] = 20_000  # which is half of the people every week

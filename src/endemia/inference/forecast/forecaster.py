@@ -257,7 +257,8 @@ class Forecaster:
         supposed = self.supposed if past == periods.past else {}
         for name in (name for name, one in supposed.items() if np.allclose(one, self.made[past])):
             message = f"the scenario {name} changes nothing in the periods that are forecast"
-            warn("unused", message, getattr(name, "where", None), "Check the times of its events.")
+            where = next(key.where for key in self.model.file.scenarios if key == name)
+            warn("unused", message, where, "Check the times of its events.")
         channel = baselines.channel(history, self._known(past), clock.season)[:, :last]
         threshold = _threshold(self.base, history)
         dates = periods.dates[:last]
